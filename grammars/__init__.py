@@ -1,0 +1,1 @@
+"""The lark grammars. They install as `mmcompile._grammars`."""

@@ -1,0 +1,72 @@
+"""Evidence, resolved from names to numbers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mmcompile._errors import QuestionError
+from mmcompile._ir.factor import Array, IntArray
+from mmcompile._ir.network import Network, Variable
+
+MISSING = -1
+
+
+@dataclass(slots=True)
+class Evidence:
+    """Observed states, and likelihoods of variables that stay unobserved."""
+
+    hard: dict[int, int] = field(default_factory=dict)
+    soft: dict[int, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, network: Network, named: Mapping[Any, Any]) -> "Evidence":
+        """From `{variable: state}` or `{variable: {state: likelihood}}`. Names are compared as text."""
+        evidence = cls()
+        for name, value in named.items():
+            number = network._number(str(name))
+            variable = network.variables[number]
+            if not isinstance(value, str) and isinstance(value, Mapping):
+                evidence.soft[number] = _likelihoods(variable, value)
+            else:
+                evidence.hard[number] = variable._state(str(value))
+        return evidence
+
+    def named(self, network: Network) -> dict[str, Any]:
+        """The inverse of `of`, in the model's order."""
+        named: dict[str, Any] = {}
+        for number in sorted(self.hard.keys() | self.soft.keys()):
+            variable = network.variables[number]
+            if number in self.hard:
+                named[variable.name] = variable.states[self.hard[number]]
+            else:
+                named[variable.name] = dict(zip(variable.states, self.soft[number].tolist()))
+        return named
+
+
+def _likelihoods(variable: Variable, named: Mapping[Any, Any]) -> Array:
+    values = np.full(len(variable.states), math.nan)
+    for state, value in named.items():
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= 1e308:  # type: ignore[operator]
+            raise QuestionError(
+                f"the likelihood of {variable.name!r} = {state!r} is {value!r}; "
+                "it must be a finite number that is not negative"
+            )
+        values[variable._state(str(state))] = value
+    for state, value in zip(variable.states, values):
+        if math.isnan(value):
+            raise QuestionError(f"soft evidence on {variable.name!r} gives no likelihood for {state!r}")
+    return values
+
+
+@dataclass(slots=True)
+class EvidenceRows:
+    """Many cases: `states` has a row per case and a column per variable, with `MISSING` for an empty cell."""
+
+    variables: tuple[int, ...]
+    states: IntArray
+    errors: dict[int, str] = field(default_factory=dict)  # rows that could not be understood
+    passed: dict[str, list[str]] = field(default_factory=dict)  # columns that are no variables, such as an ID

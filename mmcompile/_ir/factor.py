@@ -1,0 +1,131 @@
+"""What every factor form offers, and the two basic forms: the table and the paper's (S, Γ)."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mmcompile._errors import LimitError
+from mmcompile._ir.clauses import Clause, states_of
+
+Array = np.ndarray[Any, np.dtype[np.float64]]
+IntArray = np.ndarray[Any, np.dtype[np.int32]]
+
+MAX_TABLE_ENTRIES = 2**27
+MAX_ELEMENTS = 2**18
+_MAX_AXES = 48  # NumPy allows 64, and the passes add a few
+
+
+class Factor(ABC):
+    """A function ψ of the variables numbered in `scope`, which have `shape` states each.
+
+    If `is_cpt`, the last variable is the child. Nothing changes a factor or its arrays once made.
+    """
+
+    __slots__ = ()
+    scope: tuple[int, ...]
+    shape: tuple[int, ...]
+    is_cpt: bool
+
+    @property
+    def entries(self) -> int:
+        """The size that the function has as a table."""
+        return math.prod(self.shape)
+
+    @property
+    def sizes(self) -> dict[int, int]:
+        return dict(zip(self.scope, self.shape))
+
+    def table(self) -> "Table":
+        """The function in full; a `LimitError` if that is too large."""
+        if self.entries > MAX_TABLE_ENTRIES:
+            raise LimitError(
+                f"a function of {len(self.scope)} variables is too large for a table: it has "
+                f"2^{math.log2(self.entries):.0f} entries, and the limit is 2^{math.log2(MAX_TABLE_ENTRIES):.0f}"
+            )
+        return Table.from_flat(self.scope, self.shape, self._flat(), self.is_cpt)
+
+    @abstractmethod
+    def _flat(self) -> Array:
+        """Every entry, the last variable fastest."""
+
+    @abstractmethod
+    def model(self) -> "Product":
+        """The function as a multiplicative model (S, Γ); a `LimitError` past `MAX_ELEMENTS`."""
+
+    def _blank(self, fill: float) -> Array:
+        """An array for `_where` to index. It has no axes for one-state variables."""
+        return np.full([size for size in self.shape if size > 1], fill)
+
+    def _where(self, clause: Clause) -> tuple[Any, ...]:
+        """The index of the entries of a `_blank` at which `clause` holds."""
+        masks = dict(clause)
+        axes = [(v, size) for v, size in zip(self.scope, self.shape) if size > 1]
+        return np.ix_(*(list(states_of(masks[v])) if v in masks else range(size) for v, size in axes))
+
+
+def check_elements(count: int) -> None:
+    if count > MAX_ELEMENTS:
+        raise LimitError(f"the function is too large as clauses: it needs over {MAX_ELEMENTS} elements")
+
+
+@dataclass(slots=True, eq=False)
+class Table(Factor):
+    """One number per joint state: `values` has an axis per variable."""
+
+    scope: tuple[int, ...]
+    values: Array
+    is_cpt: bool = False
+
+    @classmethod
+    def from_flat(cls, scope: Sequence[int], shape: Sequence[int], flat: Array, is_cpt: bool) -> "Table":
+        """Past NumPy's limit on axes, one-state variables other than the last leave the scope."""
+        if len(scope) > _MAX_AXES:
+            kept = [i for i, size in enumerate(shape) if size > 1 or i == len(shape) - 1]
+            scope, shape = [scope[i] for i in kept], [shape[i] for i in kept]
+        return cls(tuple(scope), flat.reshape(shape), is_cpt)
+
+    @property
+    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        return self.values.shape
+
+    def table(self) -> "Table":
+        return self
+
+    def _flat(self) -> Array:
+        return self.values.ravel()
+
+    def model(self) -> "Product":
+        check_elements(self.entries)
+        literals = [[(v, 1 << s) for s in range(n)] for v, n in zip(self.scope, self.shape) if n > 1]
+        clauses = tuple(tuple(sorted(instance)) for instance in product(*literals))
+        return Product(self.scope, self.shape, clauses, self._flat(), self.is_cpt)
+
+
+@dataclass(slots=True, eq=False)
+class Product(Factor):
+    """The paper's (S, Γ): the product of the `parameters` whose `clauses` hold. They may be negative."""
+
+    scope: tuple[int, ...]
+    shape: tuple[int, ...]
+    clauses: tuple[Clause, ...]
+    parameters: Array
+    is_cpt: bool = False
+
+    def _flat(self) -> Array:
+        # Exponents are kept apart, so that a partial product may leave float64's range.
+        values, exponents = self._blank(1.0), self._blank(0).astype(np.int64)
+        for clause, parameter in zip(self.clauses, self.parameters.tolist()):
+            where, (mantissa, exponent) = self._where(clause), math.frexp(parameter)
+            values[where], shift = np.frexp(values[where] * mantissa)
+            exponents[where] += shift + exponent
+        if np.any((values != 0) & ((exponents > 1024) | (exponents < -1021))):
+            raise LimitError("a product of parameters is too large or too small for a table of float64")
+        return np.ldexp(values, exponents).ravel()
+
+    def model(self) -> "Product":
+        return self

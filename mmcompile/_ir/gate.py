@@ -1,0 +1,62 @@
+"""The noisy-MAX gate, of which noisy-OR and noisy-AND are the two-state cases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmcompile._ir.clauses import clause_of
+from mmcompile._ir.factor import Array, Factor, Product
+
+LEVEL = -1  # the auxiliary variable of `NoisyMax.model`
+
+
+def highest(first: Array, second: Array) -> Array:
+    """The distribution of the higher of two independent draws, along the last axis, with no subtraction."""
+    below = np.zeros_like(second)
+    np.cumsum(second[..., :-1], axis=-1, out=below[..., 1:])
+    return first * below + np.cumsum(first, axis=-1) * second
+
+
+@dataclass(slots=True, eq=False)
+class NoisyMax(Factor):
+    """A CPT whose child is the highest of independent draws: one by the leak, and one by each parent.
+
+    `order` lists the child's states, lowest first. `leak` and the rows `effects[parent][state]` are
+    distributions over these levels; a state with no effect has the row 1, 0, 0, ...
+    """
+
+    scope: tuple[int, ...]
+    shape: tuple[int, ...]
+    order: tuple[int, ...]
+    leak: Array
+    effects: tuple[Array, ...]
+    is_cpt: bool = True
+
+    def _flat(self) -> Array:
+        rows = self.leak[None]
+        for effect in self.effects:
+            rows = highest(rows[:, None], effect).reshape(-1, len(self.order))
+        return rows[:, np.argsort(self.order)].ravel()
+
+    def model(self) -> Product:
+        """Díez and Galán's signed model, linear in the parents. Sum out `LEVEL` to get the CPT.
+
+        It shows the gate's size. Plans use chains instead, since this sum cancels.
+        """
+        levels = len(self.order)
+        sizes = {LEVEL: levels, **self.sizes}
+        elements: list[tuple[list[tuple[int, int]], float]] = []
+        for level, state in enumerate(self.order):
+            at, child, previous = (LEVEL, 1 << level), (self.scope[-1], 1 << state), 1 << level >> 1
+            elements.append(([child, (LEVEL, previous)], -1.0))
+            elements.append(([child, (LEVEL, (1 << levels) - 1 & ~previous & ~at[1])], 0.0))
+            if level < levels - 1:
+                elements.append(([at], self.leak[: level + 1].sum()))
+                for parent, effect in zip(self.scope, self.effects):
+                    for cause, chance in enumerate(effect[:, : level + 1].sum(axis=1).tolist()):
+                        elements.append(([at, (parent, 1 << cause)], chance))
+        kept = [
+            (s, g) for literals, g in elements if g != 1 and (s := clause_of(literals, sizes)) is not None
+        ]
+        parameters = np.array([g for _, g in kept], dtype=float)
+        return Product(tuple(sizes), tuple(sizes.values()), tuple(s for s, _ in kept), parameters)

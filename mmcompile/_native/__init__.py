@@ -1,0 +1,1 @@
+"""The C++ inner loops: order search, closures and the executor."""
