@@ -1,0 +1,77 @@
+"""JSON evidence: one object, or a list or lines of them for many cases."""
+
+import json
+import re
+from typing import Any
+
+from mmcompile._errors import QuestionError
+from mmcompile._frontends.evidence_names import States, variable_names
+from mmcompile._ir import MISSING, Evidence, EvidenceRows, Network
+
+_SPACE = re.compile(r"\s*")
+
+
+class _Numeral(str):
+    """A number as it was written, since as a state's name `1e3` is not `1000.0`."""
+
+
+def parse_json(text: str, file: str, network: Network) -> Evidence | EvidenceRows:
+    try:
+        values = _values(text)
+        if len(values) == 1 and isinstance(values[0], dict):
+            return _evidence(values[0], network)
+    except json.JSONDecodeError as error:
+        raise QuestionError(f"{file}:{error.lineno}:{error.colno}: invalid JSON: {error.msg}") from None
+    except RecursionError:
+        raise QuestionError(f"{file}: the JSON is nested too deeply") from None
+    except QuestionError as error:
+        raise QuestionError(f"{file}: {error}") from None
+    from mmcompile._frontends.evidence_data import from_mappings
+
+    return from_mappings(values[0] if len(values) == 1 else values, network, file)
+
+
+def _values(text: str) -> list[Any]:
+    decoder = json.JSONDecoder(object_pairs_hook=_object, parse_int=_Numeral, parse_float=_Numeral)
+    values, at = [], 0
+    while (space := _SPACE.match(text, at)) and space.end() < len(text):
+        value, at = decoder.raw_decode(text, space.end())
+        values.append(value)
+    return values
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in named:
+            raise QuestionError(f"{key!r} is given twice in one object")
+        named[key] = value
+    return named
+
+
+def _evidence(named: dict[str, Any], network: Network) -> Evidence:
+    """Restore the model's spelling of each name, and leave the rest to `Evidence.of`."""
+    names = variable_names(network)
+    pairs: list[tuple[str, Any]] = []
+    for key, value in named.items():
+        variable = network.variables[names.find(key, "unknown variable")]
+        states = States(variable)
+        if isinstance(value, list):
+            raise QuestionError(
+                f'the value of {key!r} is a list; give a state, or likelihoods as {{"STATE": number, ...}}'
+            )
+        if isinstance(value, dict):
+            weights = [(variable.states[states.state(s)], _likelihood(key, x)) for s, x in value.items()]
+            pairs.append((variable.name, _object(weights)))
+        else:
+            state = states.cell(json.dumps(value) if isinstance(value, bool) else value)
+            pairs.append((variable.name, None if state == MISSING else variable.states[state]))
+    return Evidence.of(network, {name: value for name, value in _object(pairs).items() if value is not None})
+
+
+def _likelihood(variable: str, value: Any) -> Any:
+    if not isinstance(value, _Numeral):
+        return value
+    if float(value) == 0 and re.match(r"[-0.]*[1-9]", value):
+        raise QuestionError(f"the likelihood {value[:40]} of {variable!r} is too small for float64")
+    return float(value)
