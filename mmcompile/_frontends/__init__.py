@@ -1,0 +1,85 @@
+"""Frontends: from files and other libraries' models to the IR. A format's module loads when it is needed."""
+
+import os
+from typing import Any
+
+from mmcompile._errors import ModelError
+from mmcompile._frontends.source import Source, read_text
+from mmcompile._ir import Network
+
+READERS = ("native", "pgmpy")
+TABLE_ORDERS = ("format", "pyagrum")
+
+
+def read(source: Any, *, reader: str = "native", table_order: str = "format") -> Network:
+    """Read a model: a file's path, `example:NAME`, or a model of pgmpy or pyAgrum.
+
+    `reader="pgmpy"` has pgmpy parse a BIF, XMLBIF or UAI file. `table_order="pyagrum"` reads the tables
+    of a UAI or XDSL file in the order in which pyAgrum writes them.
+    """
+    for option, value, choices in ("reader", reader, READERS), ("table_order", table_order, TABLE_ORDERS):
+        if value not in choices:
+            raise ModelError(f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    if reader == "pgmpy" and table_order != "format":
+        raise ModelError("pgmpy's reader has no choice of table order")
+    if isinstance(source, Network):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        from mmcompile._frontends.objects import from_object
+
+        return from_object(source)
+    name = path = os.fsdecode(source)
+    if isinstance(source, str) and source.startswith("example:"):
+        from mmcompile._frontends.examples import example_path
+
+        path = example_path(source.removeprefix("example:"))
+    if reader == "pgmpy":
+        from mmcompile._frontends.through_pgmpy import read_through_pgmpy
+
+        return read_through_pgmpy(Source(name, read_text(path)))
+    return parse_model(Source(name, read_text(path)), pyagrum_order=table_order == "pyagrum")
+
+
+def parse_model(source: Source, *, pyagrum_order: bool = False) -> Network:
+    """The model in a text of any format."""
+    from mmcompile._frontends.detect import detect
+    from mmcompile._frontends.numbers import warn_of_underflow
+
+    match detect(source):
+        case "bif":
+            from mmcompile._frontends.bif import read_bif
+
+            network = read_bif(source)
+        case "uai":
+            from mmcompile._frontends.uai import read_uai
+
+            network = read_uai(source, pyagrum_order=pyagrum_order)
+        case "ergo":
+            from mmcompile._frontends.uai import read_ergo
+
+            network = read_ergo(source)
+        case "net":
+            from mmcompile._frontends.net import read_net
+
+            network = read_net(source)
+        case "mm":
+            from mmcompile._frontends.mm import read_mm
+
+            network = read_mm(source)
+        case _:
+            network = _parse_xml_model(source, pyagrum_order)
+    warn_of_underflow(source)
+    return network
+
+
+def _parse_xml_model(source: Source, pyagrum_order: bool) -> Network:
+    from mmcompile._frontends.markup import parse_xml
+
+    document, root = parse_xml(source)
+    if root.tag == "smile":
+        from mmcompile._frontends.xdsl import read_xdsl
+
+        return read_xdsl(document, root, pyagrum_order=pyagrum_order)
+    from mmcompile._frontends.xmlbif import read_xmlbif
+
+    return read_xmlbif(document, root)

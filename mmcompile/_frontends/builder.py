@@ -1,0 +1,210 @@
+"""Collects variables and factors into a network, with the checks that all formats share."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from mmcompile._errors import Error, LimitError, did_you_mean
+from mmcompile._frontends.rows import Rows, check_signs, normalise
+from mmcompile._frontends.source import Source, shown
+from mmcompile._ir import MAX_TABLE_ENTRIES, Array, Factor, Network, Table, Variable
+
+Place = int | None
+Properties = tuple[tuple[str, str], ...]
+Scope = tuple[int, ...]
+
+MAX_STATES = 2**20
+
+
+class Builder:
+    """Each method takes the place `at` to blame. With `weights`, a CPT's rows may have any positive sum."""
+
+    def __init__(self, source: Source, *, weights: bool = False) -> None:
+        self.source, self.error = source, source.error
+        self.name = ""
+        self.properties: Properties = ()
+        self.variables: list[Variable] = []
+        self.sizes: list[int] = []
+        self.numbers: dict[str, int] = {}
+        self.factors: list[Factor] = []
+        self._weights = weights
+        self._declared_at: list[Place] = []
+        self._cpts: dict[int, tuple[Scope, Place]] = {}  # by child
+        self._state_numbers: dict[int, dict[str, int]] = {}
+        self._distributions: list[Rows] = []
+        self._as_written: list[Rows] = []
+        self._entries = 0
+
+    def declare(self, variable: Variable, at: Place) -> None:
+        name, states = variable.name, variable.states
+        if name in self.numbers:
+            raise self.error(at, f"variable {shown(name)} is declared twice")
+        if not states:
+            raise self.error(at, f"variable {shown(name)} has no states")
+        self.check_size(len(states), name, at)
+        if len(set(states)) < len(states):
+            raise self.error(at, f"variable {shown(name)} has the state {shown(_repeated(states))} twice")
+        self.numbers[name] = len(self.variables)
+        self.variables.append(variable)
+        self.sizes.append(len(states))
+        self._declared_at.append(at)
+
+    def check_size(self, size: int, name: str, at: Place) -> None:
+        if size > MAX_STATES:
+            cause = f"variable {shown(name)} has {size} states, and the limit is {MAX_STATES}"
+            raise self.error(at, cause, LimitError)
+
+    def called(self, variable: int) -> str:
+        return shown(self.variables[variable].name)
+
+    def scope(self, names: Sequence[str], at: Place) -> Scope:
+        """The numbers of distinct, declared variables."""
+        try:
+            scope = tuple([self.numbers[name] for name in names])
+        except KeyError as error:
+            hint = did_you_mean(error.args[0], self.numbers)
+            raise self.error(at, f"variable {shown(error.args[0])} is not declared{hint}") from None
+        if len(set(scope)) < len(scope):
+            twice = _repeated(names)
+            raise self.error(at, f"variable {shown(twice)} is listed twice, or as its own parent (a cycle)")
+        return scope
+
+    def shape(self, scope: Iterable[int]) -> tuple[int, ...]:
+        return tuple([self.sizes[variable] for variable in scope])
+
+    def state(self, variable: int, name: str, at: Place) -> int:
+        states = self._state_numbers.get(variable)
+        if states is None:
+            states = self._state_numbers[variable] = {
+                s: i for i, s in enumerate(self.variables[variable].states)
+            }
+        if name not in states:
+            hint = did_you_mean(name, states)
+            raise self.error(at, f"variable {self.called(variable)} has no state {shown(name)}{hint}")
+        return states[name]
+
+    def reserve(self, entries: int, at: Place) -> None:
+        """Call before allocating more numbers than the file spells out."""
+        self._entries += entries
+        if self._entries > MAX_TABLE_ENTRIES:
+            cause = f"the model is too large: it implies over {MAX_TABLE_ENTRIES} table entries, the limit"
+            raise self.error(at, cause, LimitError)
+
+    def add(self, factor: Factor, at: Place) -> None:
+        """Add a factor; its numbers are the caller's to check."""
+        if factor.is_cpt:
+            child = factor.scope[-1]
+            if child in self._cpts:
+                raise self.error(at, f"variable {self.called(child)} has two probability tables")
+            self._cpts[child] = factor.scope, at
+        self.factors.append(factor)
+
+    def check_length(self, scope: Scope, length: int, at: Place, *, is_cpt: bool = True) -> None:
+        shape = self.shape(scope)
+        if length != math.prod(shape):
+            owner = f"the table of {self.called(scope[-1])}" if is_cpt else "the table"
+            raise self.error(at, f"{owner} has {length} numbers, but needs {needed(shape)}")
+
+    def add_table(
+        self,
+        scope: Scope,
+        flat: Array,
+        at: Place,
+        *,
+        is_cpt: bool = True,
+        as_written: bool = False,
+        row_at: Callable[[int], Place] | None = None,
+        hint: str = "",
+    ) -> None:
+        """Add a table whose last variable is fastest. `flat` is contiguous, and is the builder's to keep."""
+        shape = self.shape(scope)
+        if len(flat) != math.prod(shape):
+            self.check_length(scope, len(flat), at, is_cpt=is_cpt)
+        table = Table.from_flat(scope, shape, flat, is_cpt)
+        self.add(table, at)
+        if not is_cpt:
+            self.check_rows(Rows(flat.reshape(-1, 1), lambda _: (at, "the table")), as_written=True)
+            return
+        self._cpts[scope[-1]] = scope, at  # the table's own scope may lack one-state parents
+
+        def explain(row: int) -> tuple[Place, str]:
+            return row_at(row) if row_at else at, self.row_name(scope, row)
+
+        self.check_rows(Rows(flat.reshape(-1, shape[-1]), explain, hint), as_written=as_written)
+
+    def check_rows(self, rows: Rows, *, as_written: bool = False) -> None:
+        """Have `finish` check the rows, and rescale them in place unless they are `as_written`."""
+        (self._as_written if as_written else self._distributions).append(rows)
+
+    def check_width(self, child: int, length: int, at: Place) -> None:
+        if length != self.sizes[child]:
+            cause = f"the row has {length} numbers, but {self.called(child)} has {self.sizes[child]} states"
+            raise self.error(at, f"{cause}; give one number per state")
+
+    def row_name(self, scope: Scope, row: int) -> str:
+        states = []
+        for parent in reversed(scope[:-1]):
+            row, state = divmod(row, self.sizes[parent])
+            states.append((parent, state))
+        return f"the row of {self.called(scope[-1])}" + (f" for {self.case(states[::-1])}" if states else "")
+
+    def case(self, states: Sequence[tuple[int, int]]) -> str:
+        """(variable, state) pairs in words."""
+        words = [f"{self.called(v)} = {shown(self.variables[v].states[state])}" for v, state in states[:12]]
+        return ", ".join(words) + (", ..." if len(states) > 12 else "")
+
+    def finish(self, *, bayesian: bool = True) -> Network:
+        """The network. If `bayesian`, every variable needs a CPT."""
+        if not self.variables and not self.factors:
+            raise self.error(None, "the model has no variables")
+        if bayesian and len(self._cpts) < len(self.variables):
+            lacking = next(v for v in range(len(self.variables)) if v not in self._cpts)
+            cause = f"variable {self.called(lacking)} has no probability table"
+            raise self.error(self._declared_at[lacking], cause)
+        self._refuse_cycles()
+        check_signs(self.source, self._as_written)
+        normalise(self.source, self._distributions, weights=self._weights)
+        return Network(tuple(self.variables), tuple(self.factors), self.name, self.properties)
+
+    def _refuse_cycles(self) -> None:
+        cpts = self._cpts
+        children = [0] * len(self.variables)
+        for scope, _ in cpts.values():
+            for parent in scope[:-1]:
+                children[parent] += 1
+        leaves = [variable for variable, count in enumerate(children) if not count]
+        for leaf in leaves:
+            for parent in cpts[leaf][0][:-1] if leaf in cpts else ():
+                children[parent] -= 1
+                if not children[parent]:
+                    leaves.append(parent)
+        if len(leaves) < len(children):
+            raise self._cycle_error({v for v, count in enumerate(children) if count})
+
+    def _cycle_error(self, left: set[int]) -> Error:
+        """Each variable that is `left` has a child that is left, so following them closes a cycle."""
+        child_of = {parent: v for v in sorted(left & self._cpts.keys()) for parent in self._cpts[v][0][:-1]}
+        path: dict[int, int] = {}
+        variable = min(left)
+        while variable not in path:
+            path[variable] = len(path)
+            variable = child_of[variable]
+        cycle = list(path)[path[variable] :]
+        names = [self.called(v) for v in cycle[:12]] + ["..."] * (len(cycle) > 12) + [self.called(variable)]
+        return self.error(self._cpts[variable][1], f"the network has a cycle: {' -> '.join(names)}")
+
+
+def needed(shape: Sequence[int]) -> str:
+    """The size of a table in words."""
+    entries = math.prod(shape)
+    if entries > 10**18:
+        return f"about 10^{math.log10(entries):.0f}"
+    return f"{entries} ({' x '.join(map(str, shape))})" if 1 < len(shape) <= 8 else str(entries)
+
+
+def _repeated(names: Iterable[str]) -> str:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            break
+        seen.add(name)
+    return name

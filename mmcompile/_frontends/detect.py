@@ -1,0 +1,60 @@
+"""Tells a model's format from its content."""
+
+import re
+
+from mmcompile._frontends.source import Source, shown
+
+_BY_FIRST_WORD = {
+    "bayes": "uai",
+    "markov": "uai",
+    "probability": "bif",
+    **dict.fromkeys(["format", "cpt", "factor"], "mm"),
+    **dict.fromkeys(["net", "class", "node", "discrete", "continuous", "decision", "utility"], "net"),
+    "potential": "net",
+}
+_FORMATS = "BIF, XMLBIF, UAI, Ergo, Hugin NET, GeNIe XDSL or .mm"
+
+
+def detect(source: Source) -> str:
+    """One of bif, uai, ergo, net, mm and xml."""
+    text = source.text
+    first = re.match(r"(?>(?:\s++|(?:[#%]|//).*+|/\*(?s:.*?)\*/)*)(\w*)", text)
+    assert first
+    at, word = first.start(1), first[1].lower()
+    if at == len(text):
+        raise source.error(None, "the file is empty" + (", but for comments" if text.strip() else ""))
+    if word in _BY_FIRST_WORD:
+        return _BY_FIRST_WORD[word]
+    if word in ("network", "variable"):
+        return _bif_or_mm(text, at)
+    if text[at] == "<":
+        if re.search(r"<(?:!doctype\s+html|html|head|body)\b", text[at : at + 500], re.IGNORECASE):
+            raise source.error(None, "this is an HTML web page, not a model; download the raw file")
+        return "xml"
+    if text.startswith("version https://git-lfs", at):
+        raise source.error(None, "this is a Git LFS pointer, not the model; fetch it with 'git lfs pull'")
+    if word.isdigit():
+        if re.search(r"/\*\s*probabilities", text, re.IGNORECASE):
+            return "ergo"
+        raise source.error(
+            at,
+            "this is not a model: a UAI file begins with BAYES or MARKOV, and an Ergo file has a line "
+            "/* Probabilities */; is it an evidence file?",
+        )
+    found = shown(text[at : at + 30].partition("\n")[0])
+    raise source.error(at, f"this is not a model in {_FORMATS} format: it begins with {found}")
+
+
+def _bif_or_mm(text: str, at: int) -> str:
+    """Both begin with `network` or `variable`. Outside strings and comments, only BIF has these marks."""
+    head = re.compile(r"(?:network\b[^{}]*+\{[^{}]*+\}\s*+)?variable\b[^{}\"#]*+\{\s*+type\s++discrete")
+    if head.match(text, at):  # the usual BIF file, told cheaply
+        return "bif"
+    bare = re.sub(
+        r'"(?:[^"\\\n]|\\.)*+"?|#.*+', lambda found: "_" * (found[0][0] == '"'), text[at : at + 2**16]
+    )
+    if re.search(
+        r"\btype\s++discrete\b|\bprobability\s*+\(|\bproperty\b[^{}:;]*+;|//|/\*", bare, re.IGNORECASE
+    ):
+        return "bif"
+    return "bif" if "[" in bare else "mm"

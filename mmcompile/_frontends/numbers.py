@@ -1,0 +1,63 @@
+"""Runs of numbers, parsed in bulk."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmcompile._frontends.parser import Token
+from mmcompile._frontends.source import Source, shown
+from mmcompile._ir import Array
+
+_CHUNK = 2**20  # characters split at a time, since words take far more memory than numbers
+
+
+def floats(source: Source, text: str, at: int) -> Array:
+    """The numbers between the white space of `text`, which stands at `at` or after it."""
+    if len(text) > _CHUNK:
+        gap = re.compile(r"\s|\Z")
+        cuts = [found.start() for i in range(0, len(text), _CHUNK) if (found := gap.search(text, i))]
+        pieces = (text[start:stop] for start, stop in zip([0, *cuts], [*cuts, len(text)]))
+        return np.concatenate([_floats(source, piece, at) for piece in pieces])
+    return _floats(source, text, at)
+
+
+def _floats(source: Source, text: str, at: int) -> Array:
+    words = text.split()
+    try:
+        if "_" not in text:  # Python would read 1_0 as ten
+            return np.array(words, dtype=float)
+    except ValueError:
+        pass
+    word = next(word for word in words if not _is_number(word))
+    start = source.offset(at)
+    found = re.compile(rf"(?<![\w.+-]){re.escape(word[:100])}(?![\w.+-])").search(source.text, start)
+    hint = "; write decimals with a point, and put spaces between numbers" if "," in word else ""
+    raise Source(source.name, source.text).error(
+        found.start() if found else start, f"{shown(word)} is not a number{hint}"
+    )
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return "_" not in word
+
+
+def listed(source: Source, runs: Sequence[Token]) -> Array:
+    """The numbers of tokens that comments split, with commas or spaces between them."""
+    text = runs[0][0] if len(runs) == 1 else " ".join([run[0] for run in runs])
+    return floats(source, text.replace(",", " "), runs[0].start())
+
+
+def warn_of_underflow(source: Source) -> None:
+    """A number below float64's range becomes a zero, which may make evidence impossible."""
+    for found in re.finditer(r"-(?<=[\d.][eE]-)\d{3,}", source.text):
+        word = re.search(r"(?<![\w.])[\d.]+[eE]-\d+\Z", source.text[max(0, found.start() - 40) : found.end()])
+        if word and _is_number(word[0]) and float(word[0]) == 0 and float(word[0].lower().split("e")[0]):
+            source.warn(
+                found.end() - len(word[0]), f"{shown(word[0])} is too small for float64 and is read as 0"
+            )
+            return

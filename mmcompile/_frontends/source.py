@@ -1,0 +1,172 @@
+"""From a file to text, and from a place in the text to a message."""
+
+import codecs
+import os
+import re
+import warnings
+import zlib
+from dataclasses import dataclass
+from typing import BinaryIO
+
+from mmcompile._errors import Error, LimitError, ModelError, ModelWarning
+
+MAX_BYTES = 2**28  # of a file, and of what it decompresses to
+_CHUNK = 2**20
+_GZIP = b"\x1f\x8b"
+_MARKS = (  # the mark of UTF-32 begins with that of UTF-16
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"\x28\xb5\x2f\xfd": "a zstd archive",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a rich-text document",
+}
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a file, gzipped or not, with no byte-order mark and with \\n for every line end."""
+    name = os.fspath(path)
+    try:
+        with open(name, "rb") as file:
+            data = _read_bytes(file, name)
+    except FileNotFoundError:
+        raise ModelError(f"{name}: no such file") from None
+    except (OSError, ValueError) as error:  # a path with a zero byte is a ValueError
+        raise ModelError(f"{name}: cannot read: {getattr(error, 'strerror', None) or error}") from None
+    except (zlib.error, EOFError) as error:
+        raise ModelError(f"{name}: the gzip data is damaged: {error}") from None
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise ModelError(f"{name}: this is {kind}; only plain text is read, gzipped or not")
+    text = _decode(data, name).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise ModelError(f"{name}: this is binary data; only plain text is read, gzipped or not")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _read_bytes(file: BinaryIO, name: str) -> bytearray:
+    too_large = f"{name}: the file is too large: the limit is {MAX_BYTES >> 20} MiB"
+    if os.fstat(file.fileno()).st_size > MAX_BYTES:
+        raise LimitError(too_large)
+    data = bytearray()
+    while chunk := file.read(_CHUNK):  # a pipe has no size to look up
+        data += chunk
+        if len(data) > MAX_BYTES:
+            raise LimitError(too_large)
+    for _ in range(2):  # some servers compress a .gz file again
+        if data.startswith(_GZIP):
+            data = _gunzip(data, f"{too_large}, also after decompression")
+    return data
+
+
+def _gunzip(packed: bytearray, too_large: str) -> bytearray:
+    data, stream = bytearray(), zlib.decompressobj(wbits=31)
+    step = 2**13  # inflates to 8 MiB at the most
+    for start in range(0, len(packed), step):
+        piece = bytes(packed[start : start + step])
+        while piece := piece.lstrip(b"\0") if stream.eof else piece:
+            if stream.eof:  # another member follows
+                stream = zlib.decompressobj(wbits=31)
+            data += stream.decompress(piece)
+            piece = stream.unused_data
+        if len(data) > MAX_BYTES:
+            raise LimitError(too_large)
+    if not stream.eof:
+        raise EOFError("it ends too early")
+    return data
+
+
+def _decode(data: bytearray, name: str) -> str:
+    encoding = _marked_encoding(data)
+    try:
+        return data.decode(encoding or _declared_encoding(data))
+    except UnicodeError as error:
+        if encoding:
+            raise ModelError(f"{name}: the file begins as {encoding.upper()}, but {error}") from None
+    except LookupError as error:
+        if not data.isascii():
+            raise ModelError(f"{name}: the XML declaration names an {error}") from None
+    try:
+        return data.decode()
+    except UnicodeError:
+        if b"\0" not in data:
+            warn(
+                f"{name}: the file is not UTF-8, so it is read as Latin-1; if names look wrong, save it as UTF-8"
+            )
+    try:
+        return data.decode("cp1252")  # Latin-1 as Windows writes it
+    except UnicodeError:
+        return data.decode("latin-1")
+
+
+def _marked_encoding(data: bytearray) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in data[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else None
+
+
+def _declared_encoding(data: bytearray) -> str:
+    head = bytes(data[:200]).lstrip().lower()
+    found = head.startswith(b"<?xml") and re.match(rb"[^>]*encoding\s*=\s*[\"']([\w.:-]+)", head)
+    # A declaration that could be read byte by byte is not in UTF-16, whatever it says.
+    if not found or found[1].startswith((b"utf", b"ucs", b"unicode", b"raw", b"puny", b"idna")):
+        return "utf-8"
+    return found[1].decode()
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def shown(name: str) -> str:
+    """A piece of the input, quoted and cut to fit a message."""
+    return repr(name if len(name) <= 60 else name[:57] + "...")
+
+
+@dataclass(slots=True)
+class Source:
+    """A named text. A place in it is an offset, or `None` for the whole."""
+
+    name: str
+    text: str = ""
+
+    def offset(self, at: int) -> int:
+        """The index into `text` of a place."""
+        return at
+
+    def place(self, at: int | None) -> str:
+        if at is None:
+            return self.name
+        at = self.offset(at)
+        line, column = self.text.count("\n", 0, at) + 1, at - self.text.rfind("\n", 0, at)
+        return f"{self.name}:{line}:{column}"
+
+    def error(self, at: int | None, cause: str, kind: type[Error] = ModelError) -> Error:
+        """An error that gives file:line:column and the cause, and shows the line with a caret."""
+        message = f"{self.place(at)}: {cause}"
+        if at is not None:
+            at = self.offset(at)
+            before = self.text[max(0, at - 60) : at].rpartition("\n")[2].lstrip()
+            line = before + self.text[at : at + 40].partition("\n")[0].rstrip()
+            if line:
+                printable = "".join(c if c.isprintable() else " " for c in line)
+                message += f"\n  {printable}\n  {' ' * len(before)}^"
+        return kind(message)
+
+    def warn(self, at: int | None, message: str) -> None:
+        warn(f"{self.place(at)}: {message}")
