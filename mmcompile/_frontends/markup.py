@@ -1,0 +1,125 @@
+"""XML as a small tree with places. Tags and attribute names lose their case and namespace."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+from xml.parsers import expat
+
+from mmcompile._errors import LimitError
+from mmcompile._frontends.source import Source, shown
+
+MAX_DEPTH = 100
+_MAX_DECLARED = 2**16  # characters by which a DTD's entities may add to the text, besides its own length
+_MAX_DEFAULTS = 2**10  # characters in a DTD's attribute defaults, which every element may repeat
+
+
+@dataclass(slots=True)
+class Element:
+    tag: str
+    attributes: dict[str, str]
+    at: int
+    children: list["Element"]
+    pieces: list[str]
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces).strip()
+
+    def all(self, *tags: str) -> list["Element"]:
+        return [child for child in self.children if child.tag in tags]
+
+    def texts(self, *tags: str) -> list[str]:
+        return [child.text for child in self.children if child.tag in tags]
+
+
+class Document(Source):
+    """A source whose places count bytes of UTF-8, as expat does."""
+
+    def offset(self, at: int) -> int:
+        return len(self.text.encode(errors="replace")[:at].decode(errors="ignore"))
+
+    def optional(self, parent: Element, tag: str) -> Element | None:
+        found = parent.all(tag)
+        if len(found) > 1:
+            raise self.error(found[1].at, f"<{parent.tag}> has more than one <{tag}>")
+        return found[0] if found else None
+
+    def one(self, parent: Element, tag: str) -> Element:
+        found = self.optional(parent, tag)
+        if found is None:
+            raise self.error(parent.at, f"<{parent.tag}> has no <{tag}>")
+        return found
+
+    def attribute(self, element: Element, name: str) -> str:
+        if name not in element.attributes:
+            raise self.error(element.at, f"<{element.tag}> has no attribute {name!r}")
+        return element.attributes[name].strip()
+
+
+def parse_xml(source: Source) -> tuple[Document, Element]:
+    document = Document(source.name, source.text)
+    data = source.text.encode(errors="replace")
+    # The text is decoded already, and JavaBayes' declaration is not well-formed.
+    if declaration := re.search(rb"<\?xml\s[^>]*>", data[:4096], re.IGNORECASE):
+        data = data.replace(declaration[0], b" " * len(declaration[0]), 1)
+    parser = expat.ParserCreate("utf-8")
+    parser.buffer_text = True
+    open_elements = [Element("", {}, 0, [], [])]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if attributes:
+            attributes = {_plain(name): value for name, value in attributes.items()}
+        element = Element(_plain(tag), attributes, parser.CurrentByteIndex, [], [])
+        if len(open_elements) > MAX_DEPTH:
+            raise document.error(element.at, f"elements are nested past the limit of {MAX_DEPTH}", LimitError)
+        open_elements[-1].children.append(element)
+        open_elements.append(element)
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: open_elements.pop()
+    parser.CharacterDataHandler = lambda text: open_elements[-1].pieces.append(text)
+    _guard_against_expansion(parser, document)
+    try:
+        parser.Parse(data, True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        if cause in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN):
+            cause = "the file ends too early"
+        raise document.error(max(0, parser.ErrorByteIndex), f"the XML is not well-formed: {cause}") from None
+    return document, open_elements[0].children[0]
+
+
+def _plain(name: str) -> str:
+    return name.rpartition(":")[2].lower()
+
+
+def _guard_against_expansion(parser: Any, document: Document) -> None:
+    """Allow a DTD only what cannot make the document much larger, or reach outside it."""
+    text = document.text
+    room, room_for_defaults = _MAX_DECLARED + len(text), _MAX_DEFAULTS
+
+    def refuse(cause: str) -> None:
+        raise document.error(parser.CurrentByteIndex, cause)
+
+    def entity(name: str, is_parameter: bool, value: str | None, *_: Any) -> None:
+        nonlocal room
+        if value is None:
+            refuse(f"the entity {shown(name)} points outside the file, which is not allowed")
+        elif is_parameter or "&" in value or "<" in value:
+            refuse(f"the entity {shown(name)} holds other entities or markup, which is not allowed")
+        else:
+            room -= len(value) * text.count(f"&{name};") + len(text) // 64  # the search has its cost too
+            if room < 0:
+                refuse(f"the entities up to {shown(name)} expand too far")
+
+    def attribute(_element: str, name: str, _kind: str, default: str | None, _required: bool) -> None:
+        nonlocal room_for_defaults
+        room_for_defaults -= 16 + len(name) + len(default or "")
+        if room_for_defaults < 0:
+            refuse("the DTD's attribute defaults expand too far")
+
+    parser.EntityDeclHandler = entity
+    parser.AttlistDeclHandler = attribute
+    parser.SkippedEntityHandler = lambda name, _: refuse(
+        f"the entity {shown(name)} is not declared in the file"
+    )

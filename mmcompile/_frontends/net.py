@@ -1,0 +1,130 @@
+"""Hugin's NET language."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmcompile._frontends.builder import Builder, Properties
+from mmcompile._frontends.numbers import floats
+from mmcompile._frontends.parser import Token, parse
+from mmcompile._frontends.properties import point
+from mmcompile._frontends.source import Source, shown
+from mmcompile._ir import Network, Variable
+
+_STRING = r'"((?>(?:[^"\\]++|\\(?s:.))*))"'
+_COMMENT = r"(?:%|//).*"
+_READ = ("states", "data")
+
+Attribute = Sequence[Token]  # its name and its value
+
+
+def read_net(source: Source) -> Network:
+    blocks = _Blocks(source)
+    parse("net", source, blocks)
+    for names, attributes in blocks.potentials:  # last, since nodes may be declared after their use
+        blocks.add_cpt(names, attributes)
+    return blocks.builder.finish()
+
+
+class _Blocks:
+    """The grammar's callbacks."""
+
+    def __init__(self, source: Source) -> None:
+        self.builder = Builder(source, weights=True)
+        self.potentials: list[tuple[list[Token], dict[str, Token]]] = []
+
+    def start(self, *parts: Token | None) -> None:
+        if parts and parts[0]:
+            self.builder.name = parts[0][0]
+
+    def class_attribute(self, *attribute: Token) -> None:
+        self.builder.properties += _properties([attribute])
+
+    def net(self, *attributes: Attribute) -> None:
+        for name, value in attributes:
+            if name[0] == "name":
+                self.builder.name = " ".join(_items(value[0]))
+        self.builder.properties = _properties([a for a in attributes if a[0][0] != "name"])
+
+    def node(self, kind: Token, name: Token, *attributes: Attribute) -> None:
+        if kind[2].lower() != "node" or (kind[1] or "").lower() == "continuous":
+            what = " ".join(kind[0].lower().split()).removesuffix(" node")
+            cause = f"{shown(name[0])} is a {what} node; only discrete chance nodes are read"
+            raise self.builder.error(kind.start(), cause)
+        values = self._by_name(attributes)
+        states = _items(values["states"][0]) if "states" in values else []
+        if not any(states):
+            states = _unnamed_states(
+                len(states), _items(values["state_values"][0]) if "state_values" in values else []
+            )
+        position = point(" ".join(_items(values["position"][0]))) if "position" in values else None
+        self.builder.declare(
+            Variable(name[0], tuple(states), position, _properties(attributes)), name.start()
+        )
+
+    def potential(self, children: list[Token], *rest: Attribute) -> None:
+        parents, *attributes = rest
+        if len(children) > 1:
+            raise self.builder.error(children[1].start(), "a potential has one node before its '|'")
+        self.potentials.append(([*parents, children[0]], self._by_name(attributes)))
+
+    def _by_name(self, attributes: Sequence[Attribute]) -> dict[str, Token]:
+        values: dict[str, Token] = {}
+        for name, value in attributes:
+            if values.setdefault(name[0].lower(), value) is not value and name[0].lower() in _READ:
+                raise self.builder.error(name.start(), f"{shown(name[0])} is given twice")
+        return values
+
+    def add_cpt(self, names: list[Token], values: dict[str, Token]) -> None:
+        builder, at = self.builder, names[-1].start()
+        scope = builder.scope([name[0] for name in names], at)
+        if "data" in values:
+            text, at = re.sub(_COMMENT, "", values["data"][0]), values["data"].start()
+            if text.count("(") != text.count(")"):
+                raise builder.error(
+                    at, f"the parentheses in the data of {builder.called(scope[-1])} do not match"
+                )
+            flat = floats(builder.source, text.replace("(", " ").replace(")", " "), at)
+        elif values:
+            hint = "; expressions are not read, so have Hugin generate its table" * ("model_data" in values)
+            raise builder.error(at, f"the potential of {builder.called(scope[-1])} has no data{hint}")
+        else:
+            shape = builder.shape(scope)
+            builder.reserve(math.prod(shape), at)
+            builder.source.warn(
+                at, f"the potential of {builder.called(scope[-1])} is empty, so it is uniform"
+            )
+            flat = np.full(math.prod(shape), 1 / shape[-1])
+        builder.add_table(scope, flat, at)
+
+
+def _items(value: str) -> list[str]:
+    """The strings and bare words of a value."""
+    found = re.finditer(rf'{_STRING}|{_COMMENT}|([^\s(),"%]+)', value)
+    return [item[2] or _unescaped(item[1]) for item in found if item.lastindex]
+
+
+def _unescaped(text: str) -> str:
+    return (
+        re.sub(r'\\(["\\n])', lambda found: "\n" if found[1] == "n" else found[1], text)
+        if "\\" in text
+        else text
+    )
+
+
+def _properties(attributes: Sequence[Attribute]) -> Properties:
+    """The attributes that hold a string, but for empty ones and the settings of Hugin's own windows."""
+    return tuple(
+        (name[0], text)
+        for name, value in attributes
+        if value[0][0] == '"' and not name[0].startswith("HR_") and (text := "".join(_items(value[0])))
+    )
+
+
+def _unnamed_states(count: int, values: list[str]) -> list[str]:
+    """Hugin leaves the states of numbered and interval nodes blank, and lists their values apart."""
+    if count and len(values) == count + 1:
+        return [f"{low} - {high}" for low, high in zip(values, values[1:])]
+    return values if len(values) == count else list(map(str, range(count)))
