@@ -9,7 +9,7 @@ from mmcompile._errors import ModelError, QuestionError
 from mmcompile._frontends.source import read_text
 from mmcompile._ir import Evidence, EvidenceRows, Network
 
-_JSON = re.compile(r"\s*(\{|\[\s*[{\]])")
+_JSON = re.compile(r"(?:\s|(?://|#|```).*+)*+(\{|\[\s*[{\]])")  # also where a comment will be refused
 
 
 def read_evidence(path: str | os.PathLike[str], network: Network) -> Evidence | EvidenceRows:

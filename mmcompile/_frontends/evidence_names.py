@@ -12,6 +12,8 @@ from mmcompile._ir import MISSING, Network, Variable
 # `None` and `-` are not here, since people also write them for "absent" and "negative".
 _UNOBSERVED = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "?", "*"})
 _NUMBER = r"[+-]?([0-9]+|[0-9]*\.[0-9]+|[0-9]+\.|[0-9]+,(?![0-9]{3}$)[0-9]+)([eE][+-]?[0-9]{1,3})?"
+# Full-width letters and digits, and invisible characters.
+_PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | {0x200B: "", 0xFEFF: ""}
 _MAX_HINTS = 50  # for one list of names: each hint is a search
 
 
@@ -20,7 +22,7 @@ def folded(name: str) -> str:
     if not name.isascii():
         from unicodedata import normalize
 
-        name = normalize("NFC", re.sub("[\u200b\ufeff]", "", name))
+        name = normalize("NFC", name.translate(_PLAIN))
     return " ".join(name.split()).casefold()
 
 

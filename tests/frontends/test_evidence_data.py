@@ -1,0 +1,85 @@
+"""Cases in frames, arrays and mappings."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mmcompile._errors import ModelWarning, QuestionError
+from mmcompile._frontends import read
+from mmcompile._frontends.evidence import rows_of
+
+FIXTURES = Path(__file__).parents[2] / "fixtures" / "evidence"
+GREENHOUSE = read(FIXTURES / "greenhouse.bif")
+COLUMNS = ["Season", "Trays", "Heated"]
+CELLS = [["Winter", 0, True], [None, None, False], ["Spring", 2, None]]
+STATES = [[2, 2, 0], [-1, -1, 1], [0, 0, -1]]
+FRAME = pd.DataFrame(CELLS, columns=COLUMNS, index=[7, 3, 5])
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+FORMS = {
+    "frame": (FRAME, None),  # the gap makes floats of Trays
+    "nullable": (FRAME.convert_dtypes(), None),
+    "categorical": (FRAME.astype("category"), None),
+    "objects": (FRAME.astype(object).fillna(""), None),
+    "mappings": ([{k: v for k, v in zip(COLUMNS, row) if v is not None} for row in CELLS], None),
+    "records": (FRAME.convert_dtypes().astype(object).to_dict("records"), None),
+    "numbers": (np.array(STATES, dtype=np.int8), COLUMNS),
+    "masked": (np.ma.masked_equal(np.array(STATES).astype(np.uint8), 255), COLUMNS),
+    "text": (np.array([["" if cell is None else str(cell) for cell in row] for row in CELLS]), COLUMNS),
+    "object array": (FRAME.to_numpy(), FRAME.columns),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms(form):
+    data, columns = FORMS[form]
+    rows = rows_of(data, GREENHOUSE, columns)
+    assert (rows.variables, rows.states.tolist(), rows.errors, rows.passed) == ((0, 2, 3), STATES, {}, {})
+    assert rows.states.dtype == np.int32
+
+
+def test_no_rows_or_no_columns():
+    assert rows_of(FRAME[:0], GREENHOUSE).states.shape == (0, 3)
+    assert rows_of(np.zeros((0, 3), int), GREENHOUSE, COLUMNS).states.shape == (0, 3)
+    assert rows_of([{}, {}], GREENHOUSE).states.shape == (2, 0)
+
+
+def test_bad_rows():
+    rows = rows_of(np.array([[3], [1], [-2], [2**32]]), GREENHOUSE, ["Season"])
+    assert (list(rows.errors), rows.states.ravel().tolist()) == ([0, 2, 3], [-1, 1, -1, -1])
+    assert rows.errors[0].startswith("row 0: variable 'Season' has no state number 3")
+    cases = [{"Trays": {"0": 1}, "id": 8}, {"Trays": 1, "id": 9}, {"Trays": 1.5, "id": 10}]
+    for data in (cases, pd.DataFrame(cases)):
+        rows = rows_of(data, GREENHOUSE)
+        assert (list(rows.errors), rows.states[1, 0], rows.passed) == ([0, 2], 1, {"id": ["8", "9", "10"]})
+        assert "soft evidence" in rows.errors[0]
+
+
+def test_states_that_pandas_reads_as_gaps():
+    with pytest.warns(ModelWarning, match="keep_default_na=False"):
+        rows_of(pd.read_csv(FIXTURES / "cases.csv"), GREENHOUSE)
+    rows = rows_of(pd.read_csv(FIXTURES / "cases.csv", keep_default_na=False), GREENHOUSE)
+    assert rows.states[:, 1].tolist() == [0, 1, 2, -1]
+
+
+@pytest.mark.parametrize(
+    ("data", "columns", "message"),
+    [
+        (FRAME.rename(columns={"Trays": "Tray"}), None, "did you mean 'Trays'"),
+        ([{"Seasn": "Winter"}], None, "did you mean 'Season'"),
+        (np.zeros((1, 2), int), ["Season", "other"], "holds the states of one"),
+        (np.zeros((1, 3)), COLUMNS, "numbers or their names"),
+        (np.zeros((1, 2), int), COLUMNS, "has 2 columns"),
+        (np.zeros((1, 2), int), None, "has 2 columns"),
+        (np.zeros(3, int), COLUMNS, "two axes"),
+        (FRAME, COLUMNS, "its own names"),
+        ({"Season": ["Winter"]}, None, "not dict"),
+        ([["Winter"]], None, "row 0: expected variables"),
+    ],
+)
+def test_refusals(data, columns, message):
+    with pytest.raises(QuestionError, match=message):
+        rows_of(data, GREENHOUSE, columns)
