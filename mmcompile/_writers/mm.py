@@ -1,0 +1,145 @@
+"""The `.mm` format, which holds every network and every factor form as it is."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from mmcompile._ir import Array, Clause, DecisionGraph, Factor, Network, NoisyMax, Product, Rules, Table
+from mmcompile._ir.clauses import states_of
+from mmcompile._ir.factor import MAX_ELEMENTS
+from mmcompile._writers.tables import ROW_EXACT, row_error
+from mmcompile._writers.text import number, rows
+
+_WIDTH = 100
+_BARE = re.compile(r"[A-Za-z0-9_]+")
+_KEYWORDS = re.compile(
+    r"format|network|variable|cpt|factor|table|product|rules|graph|noisy|at|with|in|true|otherwise|leak|order"
+)
+
+
+def mm_text(network: Network) -> str:
+    return "".join(line + "\n" for line in lines(network, []))
+
+
+def lines(network: Network, notes: list[str]) -> Iterator[str]:
+    yield "format 1"
+    if network.name or network.properties:
+        yield f"network {_name(network.name)}" + _properties(" ", network.properties)
+    yield ""
+    printer = _Printer(network)
+    for variable, name, states in zip(network.variables, printer.names, printer.states):
+        at = " at ({}, {})".format(*map(number, variable.position)) if variable.position else ""
+        yield f"variable {name} {{ {', '.join(states)} }}{at}" + _properties(" with ", variable.properties)
+    yield ""
+    for factor in network._factors:
+        yield from printer.factor(factor)
+
+
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=not text.isprintable())
+
+
+def _name(text: str) -> str:
+    return text if _BARE.fullmatch(text) and not _KEYWORDS.fullmatch(text) else _string(text)
+
+
+def _properties(prefix: str, properties: tuple[tuple[str, str], ...]) -> str:
+    entries = " ".join(f"{_string(key)}: {_string(value)};" for key, value in properties)
+    return f"{prefix}{{ {entries} }}" if entries else ""
+
+
+def _row(values: Array) -> str:
+    return ", ".join(map(number, values.tolist()))
+
+
+def _block(head: str, entries: Iterable[str]) -> Iterator[str]:
+    """`head { entries }`, on one line if that is short."""
+    entries = iter(entries)
+    first = list(islice(entries, _WIDTH))
+    line = " ".join([head, "{", *first, "}"])
+    if len(line) <= _WIDTH or not first:
+        yield line
+    else:
+        yield head + " {"
+        yield from ("  " + entry for part in (first, entries) for entry in part)
+        yield "}"
+
+
+def _table(table: Table) -> Iterator[str]:
+    last = table.entries // (table.shape[-1] if table.scope else 1)
+    return (row + "," if index < last else row for index, row in enumerate(rows(table.values, ", "), 1))
+
+
+class _Printer:
+    """Prints factors with their variables' names."""
+
+    def __init__(self, network: Network) -> None:
+        self.names = [_name(variable.name) for variable in network.variables]
+        self.states = [[_name(state) for state in variable.states] for variable in network.variables]
+
+    def factor(self, factor: Factor) -> Iterator[str]:
+        names = [self.names[variable] for variable in factor.scope]
+        if factor.is_cpt:
+            head = f"cpt {names[-1]} | {', '.join(names[:-1])}" if names[1:] else f"cpt {names[0]}"
+        else:
+            head = f"factor {', '.join(names)}".rstrip()
+        form, entries = self._body(factor)
+        return _block(f"{head} {form}", entries)
+
+    def _body(self, factor: Factor) -> tuple[str, Iterable[str]]:
+        if isinstance(factor, NoisyMax):
+            return self._gate(factor)
+        if isinstance(factor, Product):
+            return "product", self._clauses(zip(factor.clauses, factor.parameters[:, None]))
+        if isinstance(factor, Rules):
+            return "rules", self._rules(list(zip(factor.conditions, factor.rows)))
+        if isinstance(factor, DecisionGraph):
+            if factor.count_paths() > min(2 * len(factor.nodes) + len(factor.leaves), MAX_ELEMENTS):
+                return "graph", self._graph(factor)
+            paths = [(clause, factor.leaves[leaf]) for clause, leaf in factor.paths()]
+            return ("rules", self._rules(paths)) if factor.is_cpt else ("product", self._clauses(paths))
+        table = factor.table()
+        return "table as-written" if table.is_cpt and row_error(table) > ROW_EXACT else "table", _table(table)
+
+    def _literal(self, variable: int, mask: int) -> str:
+        name, states = self.names[variable], [self.states[variable][state] for state in states_of(mask)]
+        return f"{name} in {{{', '.join(states)}}}" if states[1:] else f"{name} = {states[0]}"
+
+    def _clauses(self, elements: Iterable[tuple[Clause, Array]]) -> Iterator[str]:
+        for clause, values in elements:
+            yield f"{' & '.join(self._literal(*literal) for literal in clause) or 'true'}: {_row(values)};"
+
+    def _rules(self, rules: list[tuple[Clause, Array]]) -> Iterator[str]:
+        """One rule always holds, so the last that can be reached needs no condition."""
+        last = next((index for index, (clause, _) in enumerate(rules) if not clause), len(rules) - 1)
+        yield from self._clauses(rules[:last])
+        yield f"otherwise: {_row(rules[last][1])};"
+
+    def _gate(self, gate: NoisyMax) -> tuple[str, list[str]]:
+        draws = [("leak", gate.leak)] + [
+            (self._literal(parent, 1 << state), row)
+            for parent, effect in zip(gate.scope, gate.effects)
+            for state, row in enumerate(effect)
+            if row[0] != 1 or np.any(row[1:])
+        ]
+        is_or = len(gate.order) == 2 and all(row[0] == 1 - row[1] for _, row in draws)
+        entries = [f"{cause}: {_row(row[1:] if is_or else row)};" for cause, row in draws]
+        if list(gate.order) != sorted(gate.order):
+            entries.insert(0, f"order: {', '.join(self.states[gate.scope[-1]][s] for s in gate.order)};")
+        return "noisy-or" if is_or else "noisy-max", entries
+
+    def _graph(self, graph: DecisionGraph) -> Iterator[str]:
+        reached = {0}
+        for index, (variable, branches) in enumerate(graph.nodes):
+            if index not in reached:
+                continue
+            reached.update(branches)
+            edges: dict[str, list[str]] = {}
+            for state, to in zip(self.states[variable], branches):
+                edges.setdefault(f"n{to}" if to >= 0 else f"leaf{~to}", []).append(state)
+            listed = " ".join(f"{', '.join(states)}: {to};" for to, states in edges.items())
+            yield f"n{index}: {self.names[variable]} {{ {listed} }}"
+        yield from (f"leaf{leaf}: {_row(row)};" for leaf, row in enumerate(graph.leaves) if ~leaf in reached)

@@ -1,0 +1,113 @@
+"""A network as tables alone, which is all that formats other than `.mm` hold."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from mmcompile._errors import LimitError, ModelError
+from mmcompile._ir import DecisionGraph, Factor, Network, NoisyMax, Product, Rules, Table, Variable
+from mmcompile._writers.chains import MAX_ENTRIES, gate_chain, graph_chain, product_parts
+from mmcompile._writers.text import some
+
+ROW_EXACT = 1e-12  # readers leave a row alone if its sum is this close to 1
+_ROW_RESCALED = 0.02  # and refuse it past this
+_WIDE = (2**16, 2**14, 2**12, 2**10, 2**8)  # a structured factor with more entries becomes a chain
+_MAX_TABULATED = 2**22  # the first of those limits applies that keeps all such tables within this
+
+
+def as_tables(network: Network, notes: list[str], keep_cpts: bool = False) -> Network:
+    """The same distribution over the network's variables. Chains add variables after those."""
+    sizes = [factor.entries for factor in network._factors if not isinstance(factor, Table)]
+    limit = next((n for n in _WIDE if sum(size for size in sizes if size <= n) <= _MAX_TABULATED), _WIDE[-1])
+    splitter = _Splitter(network, limit, keep_cpts)
+    tables: list[Table] = []
+    wide = []
+    for factor in network._factors:
+        try:
+            parts = list(splitter.tables(factor))
+        except LimitError as error:
+            raise LimitError(f"cannot write {_label(network, factor)}: {error}; .mm can hold it") from None
+        if any(np.any(part.values < 0) for part in parts):
+            raise ModelError(f"cannot write {_label(network, factor)}: as tables it has negative numbers")
+        if len(parts) != 1 or (factor.entries > limit and parts[0].entries < factor.entries):
+            wide.append(_label(network, factor))
+        tables += parts
+    if wide:
+        added = [repr(variable.name) for variable in splitter.variables[len(network.variables) :]]
+        notes.append(
+            f"too wide for one table, and written as equivalent small ones: {some(wide)}"
+            + (f"; this adds the variables {some(added)}" if added else "")
+        )
+    return replace(network, variables=tuple(splitter.variables), _factors=tuple(tables))
+
+
+def as_cpts(network: Network, target: str, notes: list[str]) -> Network:
+    """As `as_tables`, for a target that holds only distributions. Factor `i` is variable `i`'s CPT."""
+    if not network._is_bayesian:
+        raise ModelError(f"{target} holds only Bayesian networks; write a Markov network as .uai or .mm")
+    network = as_tables(network, notes, keep_cpts=True)
+    cpts = sorted(network._factors, key=lambda cpt: cpt.scope[-1])
+    errors = [row_error(cpt.table()) for cpt in cpts]
+    if inexact := [repr(v.name) for v, error in zip(network.variables, errors) if error > ROW_EXACT]:
+        worst = max(errors)
+        if worst > _ROW_RESCALED:
+            raise ModelError(
+                f"{target} holds only rows that sum to 1, but one of "
+                f"{_label(network, cpts[errors.index(worst)])} is off by {worst:.3g}; write .uai or .mm"
+            )
+        notes.append(
+            f"rows miss a sum of 1 by up to {worst:.1g}, and {target} is taken to hold distributions, "
+            f"so answers from it can differ slightly: the CPTs of {some(inexact)}"
+        )
+    return replace(network, _factors=tuple(cpts))
+
+
+def row_error(cpt: Table) -> float:
+    """How far from 1 the sum of a row is, at most."""
+    with np.errstate(over="ignore"):
+        return float(np.abs(cpt.values.sum(axis=-1) - 1).max())
+
+
+def _label(network: Network, factor: Factor) -> str:
+    names = [repr(network.variables[number].name) for number in factor.scope]
+    return f"the CPT of {names[-1]}" if factor.is_cpt else f"the factor on ({some(names)})"
+
+
+class _Splitter:
+    """Turns factors into tables, and collects the variables that their chains need."""
+
+    def __init__(self, network: Network, limit: int, keep_cpts: bool) -> None:
+        self.variables = list(network.variables)
+        self._taken = {variable.name.casefold() for variable in network.variables}
+        self._counters: dict[str, Iterator[int]] = {}
+        self._limit, self._keep_cpts = limit, keep_cpts
+
+    def tables(self, factor: Factor) -> Iterator[Table]:
+        owner = self.variables[factor.scope[-1]] if factor.is_cpt else Variable("factor", ("done",))
+
+        def add(states: Sequence[str]) -> int:
+            names = (f"{owner.name}_link{n}" for n in self._counters.setdefault(owner.name, count(1)))
+            name = next(name for name in names if name.casefold() not in self._taken)
+            self._taken.add(name.casefold())
+            if len(set(states)) < len(states):
+                states = [f"s{number}" for number in range(len(states))]
+            self.variables.append(Variable(name, tuple(states)))
+            return len(self.variables) - 1
+
+        if factor.entries <= self._limit or isinstance(factor, Table):
+            yield factor.table()
+        elif isinstance(factor, NoisyMax) and len(factor.effects) > 2:
+            yield from gate_chain(factor, owner.states, add)
+        elif isinstance(factor, Rules | DecisionGraph):
+            yield from graph_chain(factor.graph() if isinstance(factor, Rules) else factor, owner.states, add)
+        elif isinstance(factor, Product) and not (
+            factor.is_cpt and (self._keep_cpts or factor.entries <= MAX_ENTRIES)
+        ):
+            for part in product_parts(factor, self._limit):
+                yield from self.tables(part)
+        elif factor.entries <= MAX_ENTRIES:
+            yield factor.table()
+        else:
+            raise LimitError("it is too large for a table, and has no chain of small CPTs")
