@@ -1,5 +1,6 @@
 """Frontends: from files and other libraries' models to the IR. A format's module loads when it is needed."""
 
+import gc
 import os
 from typing import Any
 
@@ -36,12 +37,22 @@ def read(source: Any, *, reader: str = "native", table_order: str = "format") ->
     if reader == "pgmpy":
         from mmcompile._frontends.through_pgmpy import read_through_pgmpy
 
-        return read_through_pgmpy(Source(name, read_text(path)))
+        return read_through_pgmpy(Source(name, read_text(path)), parse_model)
     return parse_model(Source(name, read_text(path)), pyagrum_order=table_order == "pyagrum")
 
 
 def parse_model(source: Source, *, pyagrum_order: bool = False) -> Network:
     """The model in a text of any format."""
+    collecting = gc.isenabled()
+    gc.disable()  # nearly every object made here stays alive, so searching them for garbage is wasted
+    try:
+        return _parse_model(source, pyagrum_order)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _parse_model(source: Source, pyagrum_order: bool) -> Network:
     from mmcompile._frontends.detect import detect
     from mmcompile._frontends.numbers import warn_of_underflow
 
@@ -55,7 +66,7 @@ def parse_model(source: Source, *, pyagrum_order: bool = False) -> Network:
 
             network = read_uai(source, pyagrum_order=pyagrum_order)
         case "ergo":
-            from mmcompile._frontends.uai import read_ergo
+            from mmcompile._frontends.ergo import read_ergo
 
             network = read_ergo(source)
         case "net":

@@ -2,15 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Callable, Sequence
+from itertools import islice, product
 from typing import NamedTuple
-
-import numpy as np
 
 from mmcompile._frontends.builder import Builder, Scope
 from mmcompile._frontends.layouts import KeyedRow, add_child_slowest, add_keyed_rows, first_fastest
-from mmcompile._frontends.numbers import floats, listed
+from mmcompile._frontends.numbers import floats, to_floats
 from mmcompile._frontends.parser import Token, parse
 from mmcompile._frontends.properties import described, pairs
 from mmcompile._frontends.source import Source, shown
@@ -23,16 +21,23 @@ _COMMENT = r"//.*|/\*(?s:.*?)\*/"
 def read_bif(source: Source) -> Network:
     blocks = _Blocks(source)
     parse("bif", source, blocks)
-    for head, entries in blocks.probabilities:  # last, since variables may be declared after their use
-        _add_cpt(blocks.builder, head, entries)
+    for probability in blocks.probabilities:  # last, since variables may be declared after their use
+        _add_cpt(blocks.builder, *probability)
     return blocks.builder.finish()
+
+
+_Piece = tuple[str, int]  # some text, and its place
 
 
 class _Entry(NamedTuple):
     """A line of a block: `kind` is its rule in the grammar."""
 
     kind: str
-    tokens: Sequence[Token]
+    pieces: Sequence[_Piece]
+
+
+def _entry(kind: str) -> Callable[..., _Entry]:
+    return lambda _, *tokens: _Entry(kind, [(token[0], token.start()) for token in tokens])
 
 
 class _Blocks:
@@ -40,18 +45,18 @@ class _Blocks:
 
     def __init__(self, source: Source) -> None:
         self.builder = Builder(source)
-        self.probabilities: list[tuple[Token, Sequence[_Entry]]] = []
+        self.probabilities: list[tuple[str, int, Sequence[_Entry]]] = []
 
     def network(self, *parts: Token | _Entry) -> None:
         self.builder.name = next((_whole(part[0]) for part in parts if not isinstance(part, _Entry)), "")
         self.builder.properties = pairs(_texts([part for part in parts if isinstance(part, _Entry)]))
 
     def variable(self, title: Token, *entries: _Entry) -> None:
-        name, types = _whole(title[0]), [entry.tokens for entry in entries if entry.kind == "type"]
+        name, types = _whole(title[0]), [entry.pieces for entry in entries if entry.kind == "type"]
         if len(types) != 1:
             raise self.builder.error(title.start(), f"variable {shown(name)} needs one 'type discrete' line")
-        count, *states = types[0]
-        names = self._states(name, count[0], states[0][0] if states else "", count.start())
+        (count, at), *states = types[0]
+        names = self._states(name, count, states[0][0] if states else "", at)
         self.builder.declare(described(name, names, _texts(entries)), title.start())
 
     def plain_variable(self, block: Token) -> None:
@@ -68,32 +73,27 @@ class _Blocks:
         return tuple(states)
 
     def probability(self, head: Token, *entries: _Entry) -> None:
-        self.probabilities.append((head, entries))
+        self.probabilities.append((head[0], head.start(), entries))
 
-    def type(self, *tokens: Token) -> _Entry:
-        return _Entry("type", tokens)
+    def plain_probability(self, block: Token) -> None:
+        self.probabilities.append(
+            (block[1], block.start(1), [_Entry("plain_rows", [(block[2], block.start(2))])])
+        )
 
-    def row(self, *tokens: Token) -> _Entry:
-        return _Entry("row", tokens)
+    def plain_root(self, block: Token) -> None:
+        self.probabilities.append((block[1], block.start(1), [_Entry("table", [(block[2], block.start(2))])]))
 
-    def empty_row(self, *tokens: Token) -> _Entry:
-        return _Entry("empty_row", tokens)
-
-    def table(self, *tokens: Token) -> _Entry:
-        return _Entry("table", tokens)
-
-    def default(self, *tokens: Token) -> _Entry:
-        return _Entry("default", tokens)
-
-    def plain_rows(self, *tokens: Token) -> _Entry:
-        return _Entry("plain_rows", tokens)
-
-    def property(self, *tokens: Token) -> _Entry:
-        return _Entry("property", tokens)
+    type, property = _entry("type"), _entry("property")
+    row, empty_row, plain_rows = _entry("row"), _entry("empty_row"), _entry("plain_rows")
+    table, default = _entry("table"), _entry("default")
 
 
 def _texts(entries: Sequence[_Entry]) -> list[str]:
-    return [token[0] for kind, tokens in entries if kind == "property" for token in tokens]
+    return [text for kind, pieces in entries if kind == "property" for text, _ in pieces]
+
+
+def _numbers(source: Source, pieces: Sequence[_Piece]) -> Array:
+    return floats(source, " ".join([text for text, _ in pieces]).replace(",", " "), pieces[0][1])
 
 
 def _uncommented(text: str) -> str:
@@ -117,32 +117,37 @@ def _split(text: str, *, single: bool = False) -> list[str]:
     return [quoted or word.strip() for quoted, word in re.findall(rf'"([^"\n]*)"|({bare})', text)]
 
 
-def _scope(builder: Builder, head: Token) -> Scope:
+def _scope(builder: Builder, head: str, at: int) -> Scope:
     """`child | parents`, or the same with no bar. A list with no comma may be one name with spaces."""
-    text = _uncommented(head[0])
+    text = _uncommented(head).strip()
     masked = re.sub(_QUOTED, lambda found: "_" * len(found[0]), text) if '"' in text else text
     bar = masked.find("|")
-    if bar < 0 or text.strip() in builder.numbers:
-        names = _split(text, single=text.strip() in builder.numbers)
+    if text in builder.numbers:
+        names = [text]
+    elif bar < 0:
+        names = _split(text)
     else:
-        parents = text[bar + 1 :]
-        names = [_whole(text[:bar]), *_split(parents, single=parents.strip() in builder.numbers)]
+        parents = text[bar + 1 :].strip()
+        names = [_whole(text[:bar]), *([parents] if parents in builder.numbers else _split(parents))]
     if not names:
-        raise builder.error(head.start(), "the probability block names no variable")
-    return builder.scope([*names[1:], names[0]], head.start())
+        raise builder.error(at, "the probability block names no variable")
+    return builder.scope([*names[1:], names[0]], at)
 
 
-def _add_cpt(builder: Builder, head: Token, block: Sequence[_Entry]) -> None:
-    scope, at = _scope(builder, head), head.start()
+def _add_cpt(builder: Builder, head: str, at: int, block: Sequence[_Entry]) -> None:
+    scope = _scope(builder, head, at)
     entries = [entry for entry in block if entry.kind != "property"]
-    tables = [entry.tokens for entry in entries if entry.kind == "table"]
-    if tables:
+    if len(entries) == 1 and entries[0].kind == "plain_rows" and _add_in_bulk(builder, scope, entries[0], at):
+        return
+    if tables := [entry.pieces for entry in entries if entry.kind == "table"]:
+        at = tables[-1][0][1]
         if sum(entry.kind != "default" for entry in entries) > 1:
-            cause = f"{builder.called(scope[-1])} has a 'table' line, and other numbers besides"
-            raise builder.error(tables[-1][0].start(), cause)
+            raise builder.error(
+                at, f"{builder.called(scope[-1])} has a 'table' line, and other numbers besides"
+            )
         hint = "; a 'table' line lists the child slowest, and the last parent fastest"
-        add_child_slowest(builder, scope, listed(builder.source, tables[0]), tables[0][0].start(), hint)
-    elif not (len(entries) == 1 and _add_in_bulk(builder, scope, entries[0], at)):
+        add_child_slowest(builder, scope, _numbers(builder.source, tables[0]), at, hint)
+    else:
         rows = [row for entry in entries for row in _rows(builder.source, entry, len(scope) == 2)]
         is_gate = any(text.split()[:1] == ["function"] for text in _texts(block))
         hint = "; 'property function' is not read, so list every row" if is_gate else ""
@@ -150,45 +155,39 @@ def _add_cpt(builder: Builder, head: Token, block: Sequence[_Entry]) -> None:
 
 
 def _rows(source: Source, entry: _Entry, single: bool) -> list[KeyedRow]:
-    first = entry.tokens[0]
+    text, at = entry.pieces[0]
     if entry.kind == "row":
-        return [KeyedRow(_split(first[0], single=single), listed(source, entry.tokens[1:]), first.start())]
+        return [KeyedRow(_split(text, single=single), _numbers(source, entry.pieces[1:]), at)]
     if entry.kind != "plain_rows":
-        return [
-            KeyedRow(None if entry.kind == "default" else (), listed(source, entry.tokens), first.start())
-        ]
+        return [KeyedRow(None if entry.kind == "default" else (), _numbers(source, entry.pieces), at)]
     return [
-        KeyedRow(
-            _split(row[1], single=single), floats(source, row[2].replace(",", " "), row.end(1)), row.start()
-        )
-        for row in re.compile(r"\(([^)]*)\)([^;]*);").finditer(source.text, *first.span())
+        KeyedRow(_split(row[1], single=single), _numbers(source, [(row[2], row.start(2))]), row.start())
+        for row in re.compile(r"\(([^)]*)\)([^;]*);").finditer(source.text, at, at + len(text))
     ]
 
 
 def _add_in_bulk(builder: Builder, scope: Scope, entry: _Entry, at: int) -> bool:
-    """Add rows that are all there, in one of the two usual orders. Anything else is left to `add_keyed_rows`."""
-    if entry.kind != "plain_rows":
-        return False
-    token, shape = entry.tokens[0], builder.shape(scope)
-    pieces = token[0].replace(")", "(").split("(")
+    """Add rows that are all there, in one of the two usual orders. The rest is for `add_keyed_rows`."""
+    *parents, width = builder.shape(scope)
+    pieces = entry.pieces[0][0].replace(")", "(").split("(")
     keys, rows = pieces[1::2], pieces[2::2]
-    if len(keys) != math.prod(shape[:-1]) or (flat := _parse_rows(rows, shape[-1])) is None:
-        return False
     states = [builder.variables[parent].states for parent in scope[:-1]]
-    if any("," in state for names in states for state in names):
+    # Keys are compared as text, which is safe while only the separators hold commas.
+    if len(keys) != math.prod(parents) or "," in "".join(map("".join, states)):
         return False
     if keys[0][:1] == " ":
         keys = [key.strip() for key in keys]
-    if keys == _keys_first_fastest(states):
-        flat = first_fastest(flat, shape[:-1], shape[-1]) if len(states) > 1 else flat
-    elif keys != list(map(", ".join, product(*states))):
+    is_first_fastest = keys == _keys_first_fastest(states)
+    if not is_first_fastest and keys != list(map(", ".join, product(*states))):
         return False
+    if (flat := _parse_rows(rows, width)) is None:
+        return False
+    if is_first_fastest and len(parents) > 1:
+        flat = first_fastest(flat, parents, width)
 
     def row_at(index: int) -> int:
-        wanted = list(list(product(*states))[index])
-        return next(
-            (row.at for row in _rows(builder.source, entry, len(states) == 1) if row.states == wanted), at
-        )
+        wanted = list(next(islice(product(*states), index, None)))
+        return next((r.at for r in _rows(builder.source, entry, len(states) == 1) if r.states == wanted), at)
 
     builder.add_table(scope, flat, at, row_at=row_at)
     return True
@@ -208,11 +207,8 @@ def _parse_rows(rows: list[str], width: int) -> Array | None:
     if len(words) != len(distinct) * (width + 1):
         return None
     del words[width :: width + 1]  # if a row has another length, a semicolon stays and is no number
-    try:
-        flat = np.array(words, dtype=float)
-    except ValueError:
-        return None
-    if len(distinct) == len(rows):
+    flat = to_floats(words)
+    if flat is None or len(distinct) == len(rows):
         return flat
     numbers = dict(zip(distinct, range(len(distinct))))
     return flat.reshape(-1, width).take(list(map(numbers.__getitem__, rows)), axis=0).ravel()

@@ -40,7 +40,9 @@ class Builder:
             raise self.error(at, f"variable {shown(name)} is declared twice")
         if not states:
             raise self.error(at, f"variable {shown(name)} has no states")
-        self.check_size(len(states), name, at)
+        if len(states) > MAX_STATES:
+            cause = f"variable {shown(name)} has {len(states)} states, and the limit is {MAX_STATES}"
+            raise self.error(at, cause, LimitError)
         if len(set(states)) < len(states):
             raise self.error(at, f"variable {shown(name)} has the state {shown(_repeated(states))} twice")
         self.numbers[name] = len(self.variables)
@@ -48,18 +50,13 @@ class Builder:
         self.sizes.append(len(states))
         self._declared_at.append(at)
 
-    def check_size(self, size: int, name: str, at: Place) -> None:
-        if size > MAX_STATES:
-            cause = f"variable {shown(name)} has {size} states, and the limit is {MAX_STATES}"
-            raise self.error(at, cause, LimitError)
-
     def called(self, variable: int) -> str:
         return shown(self.variables[variable].name)
 
     def scope(self, names: Sequence[str], at: Place) -> Scope:
         """The numbers of distinct, declared variables."""
         try:
-            scope = tuple([self.numbers[name] for name in names])
+            scope = tuple(map(self.numbers.__getitem__, names))
         except KeyError as error:
             hint = did_you_mean(error.args[0], self.numbers)
             raise self.error(at, f"variable {shown(error.args[0])} is not declared{hint}") from None
@@ -69,7 +66,7 @@ class Builder:
         return scope
 
     def shape(self, scope: Iterable[int]) -> tuple[int, ...]:
-        return tuple([self.sizes[variable] for variable in scope])
+        return tuple(map(self.sizes.__getitem__, scope))
 
     def state(self, variable: int, name: str, at: Place) -> int:
         states = self._state_numbers.get(variable)
@@ -124,7 +121,6 @@ class Builder:
         if not is_cpt:
             self.check_rows(Rows(flat.reshape(-1, 1), lambda _: (at, "the table")), as_written=True)
             return
-        self._cpts[scope[-1]] = scope, at  # the table's own scope may lack one-state parents
 
         def explain(row: int) -> tuple[Place, str]:
             return row_at(row) if row_at else at, self.row_name(scope, row)
@@ -160,7 +156,8 @@ class Builder:
             lacking = next(v for v in range(len(self.variables)) if v not in self._cpts)
             cause = f"variable {self.called(lacking)} has no probability table"
             raise self.error(self._declared_at[lacking], cause)
-        self._refuse_cycles()
+        if self._cpts:
+            self._refuse_cycles()
         check_signs(self.source, self._as_written)
         normalise(self.source, self._distributions, weights=self._weights)
         return Network(tuple(self.variables), tuple(self.factors), self.name, self.properties)

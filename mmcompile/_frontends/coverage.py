@@ -30,7 +30,8 @@ def uncovered_case(clauses: Sequence[Clause], sizes: Mapping[int, int]) -> Case 
             continue
         # Split on a variable of the shortest clause, the commonest one: in a tree, that is the root.
         counts = Counter(variable for clause in rest for variable in clause)
-        variable = max(min(rest, key=len), key=counts.__getitem__)
+        shortest = min(rest, key=len)
+        variable = max(shortest, key=counts.__getitem__)
         masks = {clause[variable] for clause in rest if variable in clause}
         work -= counts.total() + len(masks) * sizes[variable]
         if work < 0:

@@ -53,8 +53,6 @@ def _bif_or_mm(text: str, at: int) -> str:
     bare = re.sub(
         r'"(?:[^"\\\n]|\\.)*+"?|#.*+', lambda found: "_" * (found[0][0] == '"'), text[at : at + 2**16]
     )
-    if re.search(
-        r"\btype\s++discrete\b|\bprobability\s*+\(|\bproperty\b[^{}:;]*+;|//|/\*", bare, re.IGNORECASE
-    ):
+    if re.search(r"\btype\s++discrete\b|\bprobability\s*+\(|//|/\*", bare, re.IGNORECASE):
         return "bif"
     return "bif" if "[" in bare else "mm"

@@ -22,15 +22,16 @@ def first_fastest(flat: Array, shape: Sequence[int], width: int = 1) -> Array:
 
 def add_child_slowest(builder: Builder, scope: Scope, flat: Array, at: Place, hint: str) -> None:
     """Add a CPT that lists every row's first number, then every row's second, and so on."""
-    builder.check_length(scope, len(flat), at)
-    rows = flat.reshape(builder.sizes[scope[-1]], -1).T
-    builder.add_table(scope, rows.ravel(), at, hint=hint if len(scope) > 1 else "")
+    if len(scope) > 1:
+        builder.check_length(scope, len(flat), at)
+        flat = flat.reshape(builder.sizes[scope[-1]], -1).T.ravel()
+    builder.add_table(scope, flat, at, hint=hint if len(scope) > 1 else "")
 
 
-def pyagrum_warning(what: str) -> str:
+def pyagrum_warning(fault: str = "lists the first parent fastest") -> str:
     return (
-        f"this file looks like pyAgrum's, which lists {what} fastest, against the format. It is read by the "
-        'format; for pyAgrum\'s order use --table-order pyagrum (in Python, table_order="pyagrum")'
+        f"this file looks like pyAgrum's, which {fault}, against the format. It is read by the format; "
+        'for pyAgrum\'s order use --table-order pyagrum (in Python, table_order="pyagrum")'
     )
 
 

@@ -83,7 +83,8 @@ class _Body:
         return rows
 
     def add_rules(self) -> None:
-        kept, unused, conditions = [], [], []
+        kept, unused = [], []
+        conditions: list[Clause] = []
         for entry in self.entries:
             clause = self._clause(entry)
             if clause is None or conditions[-1:] == [TRUE]:
@@ -108,7 +109,9 @@ class _Body:
     def add_product(self) -> None:
         parameters = self._rows(self.entries).ravel()
         if not (finite := np.isfinite(parameters)).all():
-            raise self.builder.error(self.entries[finite.argmin()].at, "the number is too large for float64")
+            raise self.builder.error(
+                self.entries[int(finite.argmin())].at, "the number is too large for float64"
+            )
         clauses = {i: clause for i, e in enumerate(self.entries) if (clause := self._clause(e)) is not None}
         product = Product(
             self.scope, self.shape, tuple(clauses.values()), parameters[list(clauses)], self.is_cpt
@@ -137,7 +140,8 @@ class _Body:
             raise builder.error(self.at, f"{builder.row_name(self.scope, row)} {fault}")
 
     def add_graph(self) -> None:
-        entries, places = self.entries, {}
+        entries = self.entries
+        places: dict[str, int] = {}
         if not entries:
             raise self.builder.error(self.at, f"the graph of {self.title} is empty")
         for place, entry in enumerate(entries):

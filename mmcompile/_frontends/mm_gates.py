@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mmcompile._errors import did_you_mean
 from mmcompile._frontends.builder import Builder, Scope
 from mmcompile._frontends.mm_syntax import Entry, Function, Literal
 from mmcompile._frontends.numbers import floats
+from mmcompile._frontends.parser import Token
 from mmcompile._frontends.rows import Rows
 from mmcompile._frontends.source import shown
 from mmcompile._ir import Array, NoisyMax
@@ -27,9 +28,9 @@ class _Gate:
         self.builder, self.scope, self.shape, self.at = builder, scope, builder.shape(scope), function.at
         self.starts = [0, *accumulate(self.shape[:-1])]
         self.parents = dict(zip(function.names, range(len(scope) - 1)))
-        self.entries: Sequence[Entry] = function.body.entries
+        self.entries: Sequence[Entry | Token] = function.body.entries
         self.order = tuple(range(self.shape[-1]))
-        if self.entries and self.entries[0].kind == "order":
+        if self.entries and isinstance(self.entries[0], Entry) and self.entries[0].kind == "order":
             self.order, self.entries = self._order(self.entries[0]), self.entries[1:]
         builder.reserve((self.starts[-1] + 1) * self.shape[-1], self.at)
 
@@ -41,7 +42,7 @@ class _Gate:
         return order
 
     def _gate(self, rows: Array) -> NoisyMax:
-        effects = tuple([rows[start:stop] for start, stop in zip(self.starts, self.starts[1:])])
+        effects = tuple([rows[start:stop] for start, stop in pairwise(self.starts)])
         return NoisyMax(self.scope, self.shape, self.order, rows[-1], effects)
 
     def noisy_max(self) -> NoisyMax:
@@ -72,26 +73,19 @@ class _Gate:
 
     def _chances_in_bulk(self) -> dict[int, float] | None:
         """The chance in each listed row, if the body is plain and faultless. If not, `_listed` says why."""
-        rows: list[int] = []
-        chances: list[float] = []
-        variables, scope, starts, parents = self.builder.variables, self.scope, self.starts, self.parents
-        for kind, _, value, _ in self.entries:
-            if kind == "leak" and len(value) == 1:
-                rows.append(starts[-1])
-                chances.append(value.item())
-            elif kind != "plain_causes":
-                return None
-            else:
-                words = value[0].replace(":", "").replace(";", " ").split()  # parent, "=", state, chance
-                try:
-                    for name, state in zip(words[::4], words[2::4]):
-                        axis = parents[name]
-                        rows.append(starts[axis] + variables[scope[axis]].states.index(state, 0, 16))
-                    chances += map(float, words[3::4])
-                except (KeyError, ValueError):
-                    return None
-        found = dict(zip(rows, chances))
-        return found if len(found) == len(rows) > 0 and min(chances) >= 0 and max(chances) <= 1 else None
+        if len(self.entries) != 1 or isinstance(token := self.entries[0], Entry):
+            return None
+        leak, causes = token.groups()
+        words = causes.replace(":", "").replace(";", " ").split()  # parent, "=", state, chance, and again
+        variables, scope, starts = self.builder.variables, self.scope, self.starts
+        try:
+            axes = map(self.parents.__getitem__, words[::4])
+            rows = [starts[a] + variables[scope[a]].states.index(s, 0, 16) for a, s in zip(axes, words[2::4])]
+            chances = [*map(float, words[3::4]), float(leak or 0)]
+        except (KeyError, ValueError):
+            return None
+        found = dict(zip([*rows, starts[-1]], chances))
+        return found if len(found) == len(chances) and min(chances) >= 0 and max(chances) <= 1 else None
 
     def _listed(self) -> dict[int, Entry]:
         """The entry for each row that has one."""
@@ -107,10 +101,12 @@ class _Gate:
     def _single_entries(self) -> Iterator[Entry]:
         source = self.builder.source
         for entry in self.entries:
-            if entry.kind != "plain_causes":
+            if isinstance(entry, Entry):
                 yield entry
                 continue
-            for cause in re.compile(r"(\w+) = (\w+): ([^;]+)").finditer(source.text, *entry.value.span()):
+            if entry[1]:
+                yield Entry("leak", None, floats(source, entry[1], entry.start(1)), entry.start(1))
+            for cause in re.compile(r"(\w+) = (\w+): ([^;]+)").finditer(source.text, *entry.span(2)):
                 at = cause.start()
                 yield Entry("cause", Literal(cause[1], [cause[2]], at), floats(source, cause[3], at), at)
 

@@ -30,7 +30,7 @@ class Entry(NamedTuple):
 
 
 class Body(NamedTuple):
-    """`kind` is its rule in the grammar. A table has tokens for entries."""
+    """`kind` is its rule in the grammar. Numbers of a table and plain causes of a gate are tokens."""
 
     kind: str
     entries: Sequence[Any]
@@ -119,6 +119,12 @@ class Statements:
         parents = rest[0].names if len(rest) > 1 else []
         self.functions.append(Function([*parents, self._text(child)], rest[-1], True, child.start()))
 
+    def plain_cpt(self, head: Token, body: Body) -> None:
+        child, parents = head.groups()
+        self.functions.append(
+            Function([*parents.split(", "), child] if parents else [child], body, True, head.start(1))
+        )
+
     def factor(self, *parts: Any) -> None:
         names, at = parts[0] if len(parts) > 1 else ([], None)
         self.functions.append(Function(names, parts[-1], False, at))
@@ -135,9 +141,6 @@ class Statements:
 
     def cause(self, literal: Literal, *runs: Token) -> Entry:
         return Entry("cause", literal, self._numbers(runs), literal.at)
-
-    def plain_causes(self, token: Token) -> Entry:
-        return Entry("plain_causes", None, token, token.start())
 
     def element(self, condition: list[Literal], *runs: Token) -> Entry:
         return Entry("element", condition, self._numbers(runs), runs[0].start())

@@ -10,6 +10,7 @@ from mmcompile._frontends.source import Source, shown
 from mmcompile._ir import Array
 
 _CHUNK = 2**20  # characters split at a time, since words take far more memory than numbers
+_SAMPLE = 512
 
 
 def floats(source: Source, text: str, at: int) -> Array:
@@ -24,11 +25,9 @@ def floats(source: Source, text: str, at: int) -> Array:
 
 def _floats(source: Source, text: str, at: int) -> Array:
     words = text.split()
-    try:
-        if "_" not in text:  # Python would read 1_0 as ten
-            return np.array(words, dtype=float)
-    except ValueError:
-        pass
+    values = None if "_" in text else to_floats(words)  # Python would read 1_0 as ten
+    if values is not None:
+        return values
     word = next(word for word in words if not _is_number(word))
     start = source.offset(at)
     found = re.compile(rf"(?<![\w.+-]){re.escape(word[:100])}(?![\w.+-])").search(source.text, start)
@@ -36,6 +35,23 @@ def _floats(source: Source, text: str, at: int) -> Array:
     raise Source(source.name, source.text).error(
         found.start() if found else start, f"{shown(word)} is not a number{hint}"
     )
+
+
+def to_floats(words: list[str]) -> Array | None:
+    """The words as numbers, or `None` if one is no number."""
+    try:
+        # Tables repeat their numbers, and looking one up costs a third of parsing it.
+        if len(words) > _SAMPLE and len(set(words[:_SAMPLE])) < _SAMPLE // 2:
+            return np.fromiter(map(_Parsed().__getitem__, words), float, len(words))
+        return np.array(words, dtype=float)
+    except ValueError:
+        return None
+
+
+class _Parsed(dict[str, float]):
+    def __missing__(self, word: str) -> float:
+        value = self[word] = float(word)
+        return value
 
 
 def _is_number(word: str) -> bool:
@@ -54,7 +70,9 @@ def listed(source: Source, runs: Sequence[Token]) -> Array:
 
 def warn_of_underflow(source: Source) -> None:
     """A number below float64's range becomes a zero, which may make evidence impossible."""
-    for found in re.finditer(r"-(?<=[\d.][eE]-)\d{3,}", source.text):
+    for found in re.finditer(r"-[0-9][0-9][0-9]+", source.text):
+        if source.text[found.start() - 1] not in "eE":
+            continue
         word = re.search(r"(?<![\w.])[\d.]+[eE]-\d+\Z", source.text[max(0, found.start() - 40) : found.end()])
         if word and _is_number(word[0]) and float(word[0]) == 0 and float(word[0].lower().split("e")[0]):
             source.warn(

@@ -13,7 +13,7 @@ Token = re.Match[str]  # so a token knows its text, its groups and its place
 _Choice = tuple[Callable[[str, int], Token | None], str]
 
 
-def parse(grammar: str, source: Source, callbacks: object) -> None:
+def parse(grammar: str, source: Source, callbacks: object = None) -> Any:
     """Parse by `grammars/GRAMMAR.lark`. As with a lark `Transformer`, a rule's value is what the method
     of its name returns for its children; where there is no such method, it is the list of them."""
     tables = _tables(grammar)
@@ -52,7 +52,7 @@ def parse(grammar: str, source: Source, callbacks: object) -> None:
             state = actions[states[-1]][symbol]
             states.append(state)
             if token is None and state == tables["end"]:
-                return
+                return values[0]
         if action is None or token is None:
             raise _unexpected(source, at, tables, states)
         state = action

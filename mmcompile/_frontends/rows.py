@@ -30,7 +30,7 @@ def check_signs(source: Source, tables: list[Rows]) -> None:
 
 def normalise(source: Source, tables: list[Rows], *, weights: bool) -> None:
     """Rescale rounded rows in place, and refuse other rows that are no distributions, unless `weights`."""
-    rough, example = 0, (None, "")
+    rough = 0
     for batch, values in _batches(tables):
         _check_signs(source, batch, values)
         with np.errstate(over="ignore"):
@@ -42,7 +42,7 @@ def normalise(source: Source, tables: list[Rows], *, weights: bool) -> None:
         if refused.any():
             at, what, hint = _find(batch, row := int(refused.argmax()))
             raise source.error(at, f"{what} sums to {sums[row]:.6g}, not to 1{hint}")
-        if count := np.count_nonzero(errors > _WARNED_PAST):
+        if count := int(np.count_nonzero(errors > _WARNED_PAST)):
             if not rough:
                 at, what, _ = _find(batch, row := int(errors.argmax()))
                 example = at, f"{what} sums to {sums[row]:.6g}"

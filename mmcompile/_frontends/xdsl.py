@@ -56,7 +56,7 @@ def read_xdsl(document: Document, root: Element, *, pyagrum_order: bool = False)
             builder.add_table(scope, flat, table.at)
             order_matters |= len(scope) > 2
     if order_matters and not pyagrum_order and any("aGrUM" in top.attributes.get("app", "") for top in genie):
-        document.warn(None, pyagrum_warning("the first parent"))
+        document.warn(None, pyagrum_warning())
     return builder.finish()
 
 

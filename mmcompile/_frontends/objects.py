@@ -1,0 +1,135 @@
+"""Models of pgmpy and pyAgrum, copied into the IR. Neither library is imported here."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmcompile._errors import ModelError
+from mmcompile._frontends.builder import Builder
+from mmcompile._frontends.layouts import first_fastest
+from mmcompile._frontends.properties import point
+from mmcompile._frontends.source import Source, shown
+from mmcompile._ir import Network, Variable
+
+_MARKOV = {"DiscreteMarkovNetwork", "FactorGraph", "ClusterGraph"}  # a JunctionTree is a ClusterGraph
+
+
+class Converted(NamedTuple):
+    """A network, with the model's own names for its variables and their states, by position."""
+
+    network: Network
+    names: list[Hashable]
+    states: list[list[Hashable]]
+
+
+def from_object(model: Any) -> Network:
+    libraries = {kind.__module__.partition(".")[0].lower() for kind in type(model).__mro__}
+    if "pgmpy" in libraries:
+        return from_pgmpy(model).network
+    if "pyagrum" in libraries:
+        return from_pyagrum(model)
+    raise ModelError(
+        f"cannot read a model from a {type(model).__name__}: "
+        "give a path, 'example:NAME', or a model of pgmpy or pyAgrum"
+    )
+
+
+def from_pgmpy(model: Any, *, as_written: bool = False, source: Source | None = None) -> Converted:
+    """Variables keep the order of the model's nodes. Rounded rows are rescaled unless `as_written`.
+
+    A name becomes `str(name)`; where two would then be equal, the one that was no string gets a `'` added.
+    """
+    builder, kinds = Builder(source or Source("the pgmpy model")), _kinds(model)
+    bayesian = "DiscreteBayesianNetwork" in kinds
+    if not bayesian and not kinds & _MARKOV:
+        raise builder.error(None, f"a {type(model).__name__} is not a discrete Bayesian or Markov network")
+    factors = list(model.cpds if bayesian else model.factors)
+    for factor in factors:
+        if "DiscreteFactor" not in _kinds(factor):
+            raise builder.error(None, f"a {type(factor).__name__} is not a table over discrete variables")
+    states = _pgmpy_states(factors, bayesian)
+    if "ClusterGraph" in kinds:
+        nodes = [name for clique in model.nodes() for name in clique]
+    else:  # the factors of a FactorGraph are nodes too
+        nodes = [node for node in model.nodes() if "DiscreteFactor" not in _kinds(node)]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys([*nodes, *states]))}
+    for name, text in zip(numbers, _as_text(list(numbers))):
+        if name not in states:
+            raise builder.error(None, f"variable {shown(text)} has no {'CPD' if bayesian else 'factor'}")
+        notes = model.nodes[name] if name in model.nodes else {}
+        builder.declare(Variable(text, _as_text(states[name]), point(str(notes.get("position")))), None)
+    for factor in factors:
+        names, values = list(factor.variables), _aligned(builder, factor, states)
+        if bayesian:
+            if names[0] not in model.nodes or set(names[1:]) != set(model.predecessors(names[0])):
+                cause = f"the CPD of {shown(str(names[0]))} does not have the parents that the graph gives it"
+                raise builder.error(None, cause)
+            names, values = [*names[1:], names[0]], np.moveaxis(values, 0, -1)
+        scope = tuple(numbers[name] for name in names)
+        builder.add_table(scope, values.flatten(), None, is_cpt=bayesian, as_written=as_written)
+    builder.name = str(model.name or "")
+    return Converted(builder.finish(bayesian=bayesian), list(numbers), [states[name] for name in numbers])
+
+
+def _kinds(thing: Any) -> set[str]:
+    return {kind.__name__ for kind in type(thing).__mro__}
+
+
+def _own_states(factor: Any, axis: int) -> list[Hashable]:
+    return list(factor.state_names.get(factor.variables[axis], range(factor.cardinality[axis])))
+
+
+def _pgmpy_states(factors: Sequence[Any], bayesian: bool) -> dict[Hashable, list[Hashable]]:
+    """A variable's states are those of its own CPD, or of the first factor that has it."""
+    states: dict[Hashable, list[Hashable]] = {}
+    for factor in factors:
+        for axis, name in enumerate(factor.variables[:1] if bayesian else factor.variables):
+            if name not in states:
+                states[name] = _own_states(factor, axis)
+    return states
+
+
+def _aligned(builder: Builder, factor: Any, states: dict[Hashable, list[Hashable]]) -> Any:
+    """The factor's values, with each axis in the order of its variable's states."""
+    raw = factor.values
+    values = np.asarray(raw.detach().cpu() if hasattr(raw, "detach") else raw, dtype=float)  # or of torch
+    for axis, name in enumerate(factor.variables):
+        own, wanted = _own_states(factor, axis), states.get(name, [])
+        if not len(own) == len(wanted) == values.shape[axis] or (own != wanted and set(own) != set(wanted)):
+            cause = f"variable {shown(str(name))} has the states {wanted} in one table, and {own} in another"
+            raise builder.error(None, cause)
+        if own != wanted:
+            values = values.take([own.index(state) for state in wanted], axis=axis)
+    return values
+
+
+def _as_text(names: Sequence[Hashable]) -> tuple[str, ...]:
+    taken = {str(name) for name in names if isinstance(name, str)}
+    texts = []
+    for name in names:
+        text = str(name)
+        if not isinstance(name, str):
+            while text in taken:
+                text += "'"
+            taken.add(text)
+        texts.append(text)
+    return tuple(texts)
+
+
+def from_pyagrum(model: Any) -> Network:
+    builder, kinds = Builder(Source("the pyAgrum model")), _kinds(model)
+    bayesian = bool(kinds & {"BayesNet", "IBayesNet", "BayesNetFragment"})
+    if not bayesian and "MarkovRandomField" not in kinds:
+        raise builder.error(None, f"a {type(model).__name__} is not a BayesNet or a MarkovRandomField")
+    builder.name = model.propertyWithDefault("name", "")
+    nodes = sorted(model.nodes())
+    for variable in map(model.variable, nodes):
+        builder.declare(Variable(variable.name(), tuple(variable.labels())), None)
+    for tensor in map(model.cpt, nodes) if bayesian else map(model.factor, model.factors()):
+        names, values = list(tensor.names), np.asarray(tensor.toarray(), dtype=float)
+        if bayesian:  # the array's axes are the names reversed; turn the parents back
+            values = first_fastest(values.ravel(), tensor.shape[1:], tensor.shape[0])
+        scope = builder.scope([*names[1:], names[0]] if bayesian else names[::-1], None)
+        builder.add_table(scope, values.flatten(), None, is_cpt=bayesian)
+    return builder.finish(bayesian=bayesian)
