@@ -67,13 +67,14 @@ def parse_csv(text: str, file: str, network: Network) -> EvidenceRows:
 def _rows(text: str, separator: str, file: str) -> Iterator[_Row]:
     reader = csv.reader(chain(io.StringIO(text), [_END]), delimiter=separator, skipinitialspace=True)
     line = 1
+    seen: dict[str, str] = {}  # equal cells share one string, which saves memory and time
     try:
         for cells in reader:
             if cells == [_END]:
                 return
             if cells and cells[-1].endswith(_END):
                 break
-            yield _Row(line, cells)
+            yield _Row(line, list(map(seen.setdefault, cells, cells)))
             line = reader.line_num + 1
     except csv.Error:
         raise QuestionError(f"{file}:{line}: a cell is too long, or its quote is never closed") from None

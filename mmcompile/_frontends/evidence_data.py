@@ -13,6 +13,7 @@ from mmcompile._frontends.evidence_rows import Column, resolve
 from mmcompile._ir import MISSING, EvidenceRows, Network
 
 _LOST_BY_PANDAS = frozenset({"None", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan"})
+_FEW = 8  # distinct texts that are quicker to compare with than to hash
 _SMALL = 4096  # state numbers below this are their own codes
 
 
@@ -93,6 +94,8 @@ def _from_array(array: np.ndarray, network: Network, names: list[Any] | None) ->
         if hasattr(array, "mask"):
             array = np.ma.filled(array.astype(np.int64), MISSING)
         columns = [_numbered(str(name), cells) for name, cells in zip(names, np.array(array.T, order="C"))]
+    elif array.dtype.kind in "US" and not hasattr(array, "mask"):
+        columns = [_texts(str(name), np.array(cells)) for name, cells in zip(names, array.T)]
     else:
         columns = [Column.of(str(name), cells) for name, cells in zip(names, array.T.tolist())]
     return resolve(columns, len(array), network, "", _row)
@@ -104,3 +107,15 @@ def _numbered(name: str, cells: np.ndarray) -> Column:
         return Column(name, range(low, high + 1), cells.astype(np.intp) - low, numbered=True)
     values, codes = np.unique(cells, return_inverse=True)
     return Column(name, values.tolist(), codes, numbered=True)
+
+
+def _texts(name: str, cells: np.ndarray) -> Column:
+    values: list[Any] = []
+    codes, left = np.zeros(len(cells), dtype=np.intp), np.ones(len(cells), dtype=bool)
+    while left.any():
+        if len(values) == _FEW:
+            return Column.of(name, cells.tolist())
+        codes += left
+        values.append(cells[left.argmax()].item())
+        left &= cells != values[-1]
+    return Column(name, values, codes - 1)

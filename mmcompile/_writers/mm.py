@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -11,9 +12,11 @@ from mmcompile._ir import Array, Clause, DecisionGraph, Factor, Network, NoisyMa
 from mmcompile._ir.clauses import states_of
 from mmcompile._ir.factor import MAX_ELEMENTS
 from mmcompile._writers.tables import ROW_EXACT, row_error
-from mmcompile._writers.text import number, rows
+from mmcompile._writers.text import number, rows, some
 
 _WIDTH = 100
+_MAX_CHECKED = 2**22  # entries of a product whose rows the reader will add up
+_PRODUCT_EXACT = 1e-9
 _BARE = re.compile(r"[A-Za-z0-9_]+")
 _KEYWORDS = re.compile(
     r"format|network|variable|cpt|factor|table|product|rules|graph|noisy|at|with|in|true|otherwise|leak|order"
@@ -34,8 +37,28 @@ def lines(network: Network, notes: list[str]) -> Iterator[str]:
         at = " at ({}, {})".format(*map(number, variable.position)) if variable.position else ""
         yield f"variable {name} {{ {', '.join(states)} }}{at}" + _properties(" with ", variable.properties)
     yield ""
+    unchecked = []
     for factor in network._factors:
+        if factor.is_cpt and not isinstance(factor, Table) and not _is_read_unchanged(factor):
+            if factor.entries <= _MAX_CHECKED:
+                factor = factor.table()
+            else:
+                unchecked.append(repr(network.variables[factor.scope[-1]].name))
+                factor = replace(
+                    factor.table() if isinstance(factor, NoisyMax) else factor.model(), is_cpt=False
+                )
         yield from printer.factor(factor)
+    if unchecked:
+        notes.append(f"CPTs too large to check or to tabulate are written as factors: {some(unchecked)}")
+
+
+def _is_read_unchanged(cpt: Factor) -> bool:
+    """Whether a structured CPT has rows that the reader will find to sum to 1."""
+    if isinstance(cpt, NoisyMax):
+        return row_error(np.vstack([cpt.leak, *cpt.effects])) <= ROW_EXACT
+    if isinstance(cpt, Rules | DecisionGraph):
+        return row_error(cpt.rows if isinstance(cpt, Rules) else cpt.leaves) <= ROW_EXACT
+    return cpt.entries <= _MAX_CHECKED and row_error(cpt.table().values) <= _PRODUCT_EXACT
 
 
 def _string(text: str) -> str:
@@ -102,7 +125,9 @@ class _Printer:
             paths = [(clause, factor.leaves[leaf]) for clause, leaf in factor.paths()]
             return ("rules", self._rules(paths)) if factor.is_cpt else ("product", self._clauses(paths))
         table = factor.table()
-        return "table as-written" if table.is_cpt and row_error(table) > ROW_EXACT else "table", _table(table)
+        return "table as-written" if table.is_cpt and row_error(
+            table.values
+        ) > ROW_EXACT else "table", _table(table)
 
     def _literal(self, variable: int, mask: int) -> str:
         name, states = self.names[variable], [self.states[variable][state] for state in states_of(mask)]

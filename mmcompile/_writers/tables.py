@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
 
 from mmcompile._errors import LimitError, ModelError
-from mmcompile._ir import DecisionGraph, Factor, Network, NoisyMax, Product, Rules, Table, Variable
+from mmcompile._ir import Array, DecisionGraph, Factor, Network, NoisyMax, Rules, Table, Variable
 from mmcompile._writers.chains import MAX_ENTRIES, gate_chain, graph_chain, product_parts
 from mmcompile._writers.text import some
 
 ROW_EXACT = 1e-12  # readers leave a row alone if its sum is this close to 1
 _ROW_RESCALED = 0.02  # and refuse it past this
 _WIDE = (2**16, 2**14, 2**12, 2**10, 2**8)  # a structured factor with more entries becomes a chain
-_MAX_TABULATED = 2**22  # the first of those limits applies that keeps all such tables within this
+_MAX_TABULATED = 2**20  # the first of those limits applies that keeps all such tables within this
 
 
 def as_tables(network: Network, notes: list[str], keep_cpts: bool = False) -> Network:
@@ -26,12 +27,12 @@ def as_tables(network: Network, notes: list[str], keep_cpts: bool = False) -> Ne
     wide = []
     for factor in network._factors:
         try:
-            parts = list(splitter.tables(factor))
+            parts = splitter.tables(factor)
         except LimitError as error:
             raise LimitError(f"cannot write {_label(network, factor)}: {error}; .mm can hold it") from None
         if any(np.any(part.values < 0) for part in parts):
             raise ModelError(f"cannot write {_label(network, factor)}: as tables it has negative numbers")
-        if len(parts) != 1 or (factor.entries > limit and parts[0].entries < factor.entries):
+        if factor.entries > limit and sum(part.entries for part in parts) < factor.entries:
             wide.append(_label(network, factor))
         tables += parts
     if wide:
@@ -49,7 +50,7 @@ def as_cpts(network: Network, target: str, notes: list[str]) -> Network:
         raise ModelError(f"{target} holds only Bayesian networks; write a Markov network as .uai or .mm")
     network = as_tables(network, notes, keep_cpts=True)
     cpts = sorted(network._factors, key=lambda cpt: cpt.scope[-1])
-    errors = [row_error(cpt.table()) for cpt in cpts]
+    errors = [row_error(cpt.table().values) for cpt in cpts]
     if inexact := [repr(v.name) for v, error in zip(network.variables, errors) if error > ROW_EXACT]:
         worst = max(errors)
         if worst > _ROW_RESCALED:
@@ -64,10 +65,10 @@ def as_cpts(network: Network, target: str, notes: list[str]) -> Network:
     return replace(network, _factors=tuple(cpts))
 
 
-def row_error(cpt: Table) -> float:
+def row_error(rows: Array) -> float:
     """How far from 1 the sum of a row is, at most."""
     with np.errstate(over="ignore"):
-        return float(np.abs(cpt.values.sum(axis=-1) - 1).max())
+        return float(np.abs(rows.sum(axis=-1) - 1).max())
 
 
 def _label(network: Network, factor: Factor) -> str:
@@ -84,30 +85,40 @@ class _Splitter:
         self._counters: dict[str, Iterator[int]] = {}
         self._limit, self._keep_cpts = limit, keep_cpts
 
-    def tables(self, factor: Factor) -> Iterator[Table]:
-        owner = self.variables[factor.scope[-1]] if factor.is_cpt else Variable("factor", ("done",))
-
-        def add(states: Sequence[str]) -> int:
-            names = (f"{owner.name}_link{n}" for n in self._counters.setdefault(owner.name, count(1)))
-            name = next(name for name in names if name.casefold() not in self._taken)
-            self._taken.add(name.casefold())
-            if len(set(states)) < len(states):
-                states = [f"s{number}" for number in range(len(states))]
-            self.variables.append(Variable(name, tuple(states)))
-            return len(self.variables) - 1
-
+    def tables(self, factor: Factor) -> list[Table]:
+        """The factor's table, or small tables if it is wide and they are smaller in all."""
         if factor.entries <= self._limit or isinstance(factor, Table):
-            yield factor.table()
-        elif isinstance(factor, NoisyMax) and len(factor.effects) > 2:
-            yield from gate_chain(factor, owner.states, add)
-        elif isinstance(factor, Rules | DecisionGraph):
-            yield from graph_chain(factor.graph() if isinstance(factor, Rules) else factor, owner.states, add)
-        elif isinstance(factor, Product) and not (
-            factor.is_cpt and (self._keep_cpts or factor.entries <= MAX_ENTRIES)
-        ):
-            for part in product_parts(factor, self._limit):
-                yield from self.tables(part)
-        elif factor.entries <= MAX_ENTRIES:
-            yield factor.table()
-        else:
+            return [factor.table()]
+        before = len(self.variables)
+        try:
+            parts = self._split(factor)
+            if sum(part.entries for part in parts) < factor.entries:
+                return parts
+        except LimitError:
+            if factor.entries > MAX_ENTRIES:
+                raise
+        del self.variables[before:]
+        return [factor.table()]
+
+    def _split(self, factor: Factor) -> list[Table]:
+        owner = self.variables[factor.scope[-1]] if factor.is_cpt else Variable("factor", ("done",))
+        add = partial(self._add_link, owner.name)
+        if isinstance(factor, NoisyMax) and factor.effects:
+            return list(gate_chain(factor, owner.states, add))
+        if isinstance(factor, Rules | DecisionGraph):
+            return list(
+                graph_chain(factor.graph() if isinstance(factor, Rules) else factor, owner.states, add)
+            )
+        # The parts of a product are no CPTs, so splitting a CPT is the last resort.
+        if factor.is_cpt and (self._keep_cpts or factor.entries <= MAX_ENTRIES):
             raise LimitError("it is too large for a table, and has no chain of small CPTs")
+        return [table for part in product_parts(factor.model(), self._limit) for table in self.tables(part)]
+
+    def _add_link(self, owner: str, states: Sequence[str]) -> int:
+        names = (f"{owner}_link{number}" for number in self._counters.setdefault(owner, count(1)))
+        name = next(name for name in names if name.casefold() not in self._taken)
+        self._taken.add(name.casefold())
+        if len(set(states)) < len(states):
+            states = [f"s{number}" for number in range(len(states))]
+        self.variables.append(Variable(name, tuple(states)))
+        return len(self.variables) - 1
