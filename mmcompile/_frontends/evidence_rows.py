@@ -119,7 +119,7 @@ def _pass_through(columns: list[Column], absent: list[Variable], first: Column) 
                 "To pass a column through as it is, start its name with 'id_'."
             )
         while name in passed:
-            name += "_"
+            name += f"_{len(passed) + 1}"
         passed[name] = texts
     return passed
 

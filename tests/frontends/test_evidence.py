@@ -181,6 +181,7 @@ def test_nothing_is_dropped_in_silence(load):
         assert load("gardener,Season\nAda,Winter\n").passed == {"gardener": ["Ada"]}
     with pytest.warns(ModelWarning, match=r"e\.txt:3: empty rows are skipped"):
         assert len(load("Season,Heated\nWinter,\n,\nNA,NA\n").states) == 2
+    assert load("id_a,Season,id_a\n1,Winter,2\n").passed == {"id_a": ["1"], "id_a_2": ["2"]}
     assert load("id_heated,Season\nTrue,Winter\n").passed == {"id_heated": ["True"]}
 
 
