@@ -13,6 +13,7 @@ Properties = tuple[tuple[str, str], ...]
 Scope = tuple[int, ...]
 
 MAX_STATES = 2**20
+_MAX_WARNINGS = 5
 
 
 class Builder:
@@ -32,7 +33,13 @@ class Builder:
         self._state_numbers: dict[int, dict[str, int]] = {}
         self._distributions: list[Rows] = []
         self._as_written: list[Rows] = []
-        self._entries = 0
+        self._entries = self._warnings = 0
+
+    def warn(self, at: Place, message: str) -> None:
+        """For what may recur all through a file: only the first few are shown."""
+        self._warnings += 1
+        if self._warnings <= _MAX_WARNINGS:
+            self.source.warn(at, message + "; no more of these are shown" * (self._warnings == _MAX_WARNINGS))
 
     def declare(self, variable: Variable, at: Place) -> None:
         name, states = variable.name, variable.states
@@ -78,6 +85,11 @@ class Builder:
             hint = did_you_mean(name, states)
             raise self.error(at, f"variable {self.called(variable)} has no state {shown(name)}{hint}")
         return states[name]
+
+    def mask(self, variable: int, names: Sequence[str], at: Place) -> int:
+        """A bit for each of the named states."""
+        self.reserve(len(names) * (self.sizes[variable] // 64), at)
+        return sum({1 << self.state(variable, name, at) for name in names})
 
     def reserve(self, entries: int, at: Place) -> None:
         """Call before allocating more numbers than the file spells out."""

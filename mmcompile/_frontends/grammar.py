@@ -53,7 +53,7 @@ def _checksum(grammar: str, body: bytes) -> bytes:
 
 
 def build_tables(grammar: str) -> dict[str, Any]:
-    """What `parser.parse` runs on. In `actions`, a number n ≥ 0 shifts to state n and ~n reduces by rule n."""
+    """What `parser.parse` runs on. In `actions`, n ≥ 0 shifts to state n, and ~n reduces by rule n."""
     from lark import Lark
     from lark.parsers.lalr_analysis import Shift
 

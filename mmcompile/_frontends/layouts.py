@@ -77,7 +77,8 @@ def add_keyed_rows(builder: Builder, scope: Scope, rows: Sequence[KeyedRow], at:
 
 def _index(builder: Builder, scope: Scope, states: Sequence[str], at: int) -> int:
     if len(states) != len(scope) - 1:
-        cause = f"the row names {len(states)} states, but {builder.called(scope[-1])} has {len(scope) - 1} parents"
+        child = builder.called(scope[-1])
+        cause = f"the row names {len(states)} states, but {child} has {len(scope) - 1} parents"
         raise builder.error(at, cause)
     index = 0
     for parent, state in zip(scope, states):
@@ -89,7 +90,7 @@ def _add_rules(builder: Builder, scope: Scope, rows: list[KeyedRow], at: int) ->
     conditions = [
         tuple(
             sorted(
-                (parent, 1 << builder.state(parent, state, row.at))
+                (parent, builder.mask(parent, [state], row.at))
                 for parent, state in zip(scope, row.states or ())
                 if builder.sizes[parent] > 1
             )

@@ -1,6 +1,7 @@
 """The .mm format: tables, rule lists, products and decision graphs. `mm_gates` has the gates."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,12 +18,14 @@ from mmcompile._frontends.source import Source, shown
 from mmcompile._ir import TRUE, Array, Clause, DecisionGraph, Network, Node, Product, Rules
 from mmcompile._ir.clauses import clause_of
 
+VERSION = 1
 _PRODUCT_TOLERANCE = 1e-9
 _MAX_PRODUCT_ENTRIES = 2**22
 _MAX_PRODUCT_WORK = 2**28  # entries multiplied while tabulating, some seconds
 
 
 def read_mm(source: Source) -> Network:
+    _check_version(source)
     builder = Builder(source)
     statements = Statements(builder)
     parse("mm", source, statements)
@@ -37,6 +40,15 @@ def read_mm(source: Source) -> Network:
             getattr(_Body(builder, scope, function), f"add_{kind}")()
     functions = statements.functions
     return builder.finish(bayesian=bool(functions) and all(function.is_cpt for function in functions))
+
+
+def _check_version(source: Source) -> None:
+    """Before parsing, since a later format may have another syntax."""
+    gap = r"(?>(?:\s++|#.*+)*)"
+    found = re.match(rf"{gap}format\b{gap}([^\s#]+)", source.text)
+    if found and found[1] != str(VERSION):
+        cause = f"this file is in .mm format {shown(found[1])}, and this mmcompile reads format {VERSION}"
+        raise source.error(found.start(1), cause + "; a newer one may read it")
 
 
 class _Body:
@@ -63,9 +75,7 @@ class _Body:
         literals = []
         for name, states, at in entry.key:
             variable = self._variable(name, at)
-            literals.append(
-                (variable, sum({1 << self.builder.state(variable, state, at) for state in states}))
-            )
+            literals.append((variable, self.builder.mask(variable, states, at)))
         return clause_of(literals, self.sizes)
 
     def _rows(self, entries: Sequence[Entry]) -> Array:
@@ -154,7 +164,7 @@ class _Body:
                 reached.update(test.branches)
         for place, entry in enumerate(entries):
             if place not in reached:
-                self.builder.source.warn(entry.at, f"no branch from the root leads to {shown(entry.key)}")
+                self.builder.warn(entry.at, f"no branch from the root leads to {shown(entry.key)}")
                 break
         inner, leaves = sorted(reached & tests.keys()), sorted(reached - tests.keys())
         numbers = {p: n for n, p in enumerate(inner)} | {p: ~n for n, p in enumerate(leaves)}

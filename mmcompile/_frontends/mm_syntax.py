@@ -8,10 +8,7 @@ from typing import Any, NamedTuple
 from mmcompile._frontends.builder import Builder, Properties
 from mmcompile._frontends.numbers import listed
 from mmcompile._frontends.parser import Token
-from mmcompile._frontends.source import shown
 from mmcompile._ir import Array, Variable
-
-VERSION = 1
 
 
 class Literal(NamedTuple):
@@ -74,13 +71,6 @@ class Statements:
 
     def _numbers(self, runs: Sequence[Token]) -> Array:
         return listed(self.builder.source, runs)
-
-    def format(self, version: Token) -> None:
-        if version[0] != str(VERSION):
-            cause = (
-                f"this file is in .mm format {shown(version[0])}, and this mmcompile reads format {VERSION}"
-            )
-            raise self.builder.error(version.start(), cause + "; a newer one may read it")
 
     def network(self, name: Token, properties: Properties = ()) -> None:
         self.builder.name, self.builder.properties = self._text(name), properties

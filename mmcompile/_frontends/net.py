@@ -93,9 +93,7 @@ class _Blocks:
         else:
             shape = builder.shape(scope)
             builder.reserve(math.prod(shape), at)
-            builder.source.warn(
-                at, f"the potential of {builder.called(scope[-1])} is empty, so it is uniform"
-            )
+            builder.warn(at, f"the potential of {builder.called(scope[-1])} is empty, so it is uniform")
             flat = np.full(math.prod(shape), 1 / shape[-1])
         builder.add_table(scope, flat, at)
 

@@ -57,7 +57,7 @@ def from_pgmpy(model: Any, *, as_written: bool = False, source: Source | None = 
     for name, text in zip(numbers, _as_text(list(numbers))):
         if name not in states:
             raise builder.error(None, f"variable {shown(text)} has no {'CPD' if bayesian else 'factor'}")
-        notes = model.nodes[name] if name in model.nodes else {}
+        notes = model.nodes.get(name, {})
         builder.declare(Variable(text, _as_text(states[name]), point(str(notes.get("position")))), None)
     for factor in factors:
         names, values = list(factor.variables), _aligned(builder, factor, states)

@@ -12,6 +12,7 @@ from mmcompile._errors import Error, LimitError, ModelError, ModelWarning
 
 MAX_BYTES = 2**28  # of a file, and of what it decompresses to
 _CHUNK = 2**20
+_MAX_CAUSE = 1000  # characters; a hint may list names of any length
 _GZIP = b"\x1f\x8b"
 _MARKS = (  # the mark of UTF-32 begins with that of UTF-16
     (codecs.BOM_UTF8, "utf-8"),
@@ -100,9 +101,7 @@ def _decode(data: bytearray, name: str) -> str:
         return data.decode()
     except UnicodeError:
         if b"\0" not in data:
-            warn(
-                f"{name}: the file is not UTF-8, so it is read as Latin-1; if names look wrong, save it as UTF-8"
-            )
+            warn(f"{name}: not UTF-8, so it is read as Latin-1; if names look wrong, save it as UTF-8")
     try:
         return data.decode("cp1252")  # Latin-1 as Windows writes it
     except UnicodeError:
@@ -158,7 +157,7 @@ class Source:
 
     def error(self, at: int | None, cause: str, kind: type[Error] = ModelError) -> Error:
         """An error that gives file:line:column and the cause, and shows the line with a caret."""
-        message = f"{self.place(at)}: {cause}"
+        message = f"{self.place(at)}: {cause[:_MAX_CAUSE]}" + "..." * (len(cause) > _MAX_CAUSE)
         if at is not None:
             at = self.offset(at)
             before = self.text[max(0, at - 60) : at].rpartition("\n")[2].lstrip()

@@ -1,0 +1,69 @@
+"""Time the BIF reader against pyAgrum's, and on files of up to ten times the size.
+
+python scripts/time_readers.py [NETWORK ...]
+"""
+
+import argparse
+import re
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+
+from mmcompile._frontends import read
+from mmcompile._frontends.examples import example_path
+from mmcompile._frontends.source import read_text
+
+
+def seconds(reader: Callable[[str], object], path: Path, repeats: int) -> float:
+    """The least CPU time of some runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        reader(str(path))
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def peak_bytes(path: Path) -> int:
+    tracemalloc.start()
+    read(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def copies(text: str, count: int) -> str:
+    """One BIF file with `count` renamed copies of a bnlearn network."""
+    start = text.index("variable ")
+
+    def renamed(copy: int) -> str:
+        heads = r"(?<=^variable )\S+|(?<=^probability \()[^)]+"
+        return re.sub(heads, lambda head: re.sub(r"\w+", rf"\g<0>_{copy}", head[0]), text[start:], flags=re.M)
+
+    return text[:start] + "".join(map(renamed, range(count)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("networks", nargs="*", default=["munin", "diabetes"])
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    import pyagrum
+
+    print("| network | copies | file MB | seconds | peak MB | pyAgrum seconds |\n" + "| --- " * 6 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "model.bif"
+        for name in options.networks:
+            for count in 1, 3, 10:
+                path.write_text(copies(read_text(example_path(name)), count))
+                ours, size = seconds(read, path, options.repeats), path.stat().st_size
+                peer = f"{seconds(pyagrum.loadBN, path, options.repeats):.3f}" if count == 1 else ""
+                print(
+                    f"| {name} | {count} | {size / 1e6:.1f} | {ours:.3f} | {peak_bytes(path) / 1e6:.0f} | {peer} |"
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""The grammars, their cache, and the cost of reading."""
+
+import subprocess
+import sys
+import time
+
+import pytest
+from lark import Lark
+from reading import DIALECTS, parse
+
+from mmcompile._frontends import grammar
+
+SUFFIXES = {"bif": "bif", "uai": "uai", "ergo": "erg", "net": "net", "mm": "mm"}
+
+
+@pytest.mark.parametrize("name", SUFFIXES)
+def test_lark_itself_parses_the_fixtures(name):
+    parser = Lark(grammar.grammar_text(name), parser="lalr")
+    for path in DIALECTS.glob(f"*.{SUFFIXES[name]}"):
+        assert parser.parse(path.read_text(encoding="utf-8")).children
+
+
+def test_the_cache_is_used_only_while_it_is_right(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    built, build = [], grammar.build_tables
+    monkeypatch.setattr(grammar, "_cache_folders", lambda: [tmp_path / "file" / "no", tmp_path / "cache"])
+    monkeypatch.setattr(grammar, "build_tables", lambda text: built.append(text) or build(text))
+    tables = grammar.load_tables("uai")
+    assert grammar.load_tables("uai") == tables and len(built) == 1
+    (cached,) = (tmp_path / "cache").iterdir()
+    cached.write_bytes(cached.read_bytes().replace(b"BAYES", b"BAYOU"))
+    assert grammar.load_tables("uai")["terminals"] == tables["terminals"] and len(built) == 2
+    monkeypatch.setattr(grammar, "grammar_text", lambda _: 'start: "new"')
+    assert list(grammar.load_tables("uai")["terminals"]) == ["NEW"]
+
+
+def test_an_example_is_read_without_heavy_imports():
+    grammar.load_tables("bif")
+    code = (
+        "import sys; from mmcompile._frontends import read; read('example:asia')\n"
+        "assert not {'lark', 'pgmpy', 'pyexpat', 'mmcompile._frontends.mm'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def chain(count):
+    """Children come first, so that no order of the file helps the search for cycles."""
+    sizes, tables = "2 " * count, "4 0.5 0.5 0.25 0.75\n" * (count - 1)
+    scopes = "".join(f"2 {i + 1} {i}\n" for i in range(count - 1))
+    return f"BAYES {count} {sizes} {count} {scopes} 1 {count - 1} {tables} 2 0.5 0.5\n"
+
+
+def many_rows(count):
+    states = ", ".join(f"s{i}" for i in range(count))
+    rows = "".join(f"(s{i}) 0.5 0.5; // slow\n" for i in range(count))
+    return (
+        f"variable A {{ type discrete [{count}] {{ {states} }}; }} variable B {{ type discrete [2] {{ a, b }}; }}"
+        f"probability (A) {{ table 1{' 0' * (count - 1)}; }} probability (B | A) {{ {rows} }}"
+    )
+
+
+@pytest.mark.parametrize(("model", "count"), [(chain, 5000), (many_rows, 2000)])
+def test_time_grows_linearly(model, count):
+    def seconds(text):
+        start = time.process_time()
+        parse(text)
+        return time.process_time() - start
+
+    assert seconds(model(10 * count)) < 30 * max(seconds(model(count)), 0.02)
