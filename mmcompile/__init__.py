@@ -1,1 +1,59 @@
-"""A compiler for exact inference in discrete Bayesian and Markov networks."""
+"""A compiler for exact inference in discrete Bayesian and Markov networks.
+
+    network = mmcompile.read("alarm.bif")
+    program = mmcompile.compile(network, observed=["HR", "BP"])
+    result = program.run({"HR": "HIGH", "BP": "LOW"})
+
+The names here and `mmcompile.pgmpy` are the public API. They load on first use, to keep start-up short.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from mmcompile._api.program import Program as Program
+    from mmcompile._api.program import compile as compile
+    from mmcompile._api.results import BatchResult as BatchResult
+    from mmcompile._api.results import Result as Result
+    from mmcompile._errors import Error as Error
+    from mmcompile._errors import ImpossibleEvidenceError as ImpossibleEvidenceError
+    from mmcompile._errors import LimitError as LimitError
+    from mmcompile._errors import ModelError as ModelError
+    from mmcompile._errors import ModelWarning as ModelWarning
+    from mmcompile._errors import QuestionError as QuestionError
+    from mmcompile._frontends import read as read
+    from mmcompile._ir import Network as Network
+    from mmcompile._writers import to_networkx as to_networkx
+    from mmcompile._writers import to_pgmpy as to_pgmpy
+    from mmcompile._writers import write as write
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "_frontends": ("read",),
+    "_ir": ("Network",),
+    "_api.program": ("compile", "Program"),
+    "_api.results": ("Result", "BatchResult"),
+    "_writers": ("write", "to_pgmpy", "to_networkx"),
+    "_errors": (
+        "Error",
+        "ModelError",
+        "QuestionError",
+        "ImpossibleEvidenceError",
+        "LimitError",
+        "ModelWarning",
+    ),
+}
+__all__ = [name for names in _HOMES.values() for name in names]
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_import_module(f"{__name__}.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mmcompile._errors import LimitError
-from mmcompile._ir.clauses import Clause, states_of
+from mmcompile._ir.clauses import Clause, observe, states_of
 
 Array = np.ndarray[Any, np.dtype[np.float64]]
 IntArray = np.ndarray[Any, np.dtype[np.int32]]
@@ -57,6 +57,19 @@ class Factor(ABC):
     def model(self) -> "Product":
         """The function as a multiplicative model (S, Γ); a `LimitError` past `MAX_ELEMENTS`."""
 
+    @abstractmethod
+    def observe(self, states: Mapping[int, int]) -> "Factor":
+        """The function under evidence (section 3.2). Only a gate or graph keeps an observed child."""
+
+    def _without(self, gone: Mapping[int, int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The scope and shape less the variables in `gone`."""
+        left = {v: size for v, size in zip(self.scope, self.shape) if v not in gone}
+        return tuple(left), tuple(left.values())
+
+    def _parents(self, states: Mapping[int, int]) -> dict[int, int]:
+        """Those of `states` that are in the scope and are not the child."""
+        return {v: states[v] for v in self.scope[: len(self.scope) - self.is_cpt] if v in states}
+
     def _blank(self, fill: float) -> Array:
         """An array for `_where` to index. It has no axes for one-state variables."""
         return np.full([size for size in self.shape if size > 1], fill)
@@ -99,6 +112,11 @@ class Table(Factor):
     def _flat(self) -> Array:
         return self.values.ravel()
 
+    def observe(self, states: Mapping[int, int]) -> "Table":
+        values = self.values[(*(states.get(v, slice(None)) for v in self.scope), ...)].copy()
+        scope = tuple(v for v in self.scope if v not in states)
+        return Table(scope, values, self.is_cpt and self.scope[-1] not in states)
+
     def model(self) -> "Product":
         check_elements(self.entries)
         literals = [[(v, 1 << s) for s in range(n)] for v, n in zip(self.scope, self.shape) if n > 1]
@@ -129,3 +147,9 @@ class Product(Factor):
 
     def model(self) -> "Product":
         return self
+
+    def observe(self, states: Mapping[int, int]) -> "Product":
+        clauses = [observe(clause, states) for clause in self.clauses]
+        parameters = self.parameters[[clause is not None for clause in clauses]]
+        left = tuple(clause for clause in clauses if clause is not None)
+        return Product(*self._without(states), left, parameters, self.is_cpt and self.scope[-1] not in states)

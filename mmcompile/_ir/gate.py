@@ -1,5 +1,6 @@
 """The noisy-MAX gate, of which noisy-OR and noisy-AND are the two-state cases."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,15 @@ class NoisyMax(Factor):
         for effect in self.effects:
             rows = highest(rows[:, None], effect).reshape(-1, len(self.order))
         return rows[:, np.argsort(self.order)].ravel()
+
+    def observe(self, states: Mapping[int, int]) -> "NoisyMax":
+        seen, leak, effects = self._parents(states), self.leak, []
+        for parent, effect in zip(self.scope, self.effects):
+            if parent in seen:
+                leak = highest(leak, effect[seen[parent]])
+            else:
+                effects.append(effect)
+        return NoisyMax(*self._without(seen), self.order, leak, tuple(effects))
 
     def model(self) -> Product:
         """Díez and Galán's signed model, linear in the parents. Sum out `LEVEL` to get the CPT.

@@ -1,13 +1,13 @@
 """Decision graphs (section 2.2.2 of the paper), and rule lists as a way to state them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mmcompile._errors import LimitError
-from mmcompile._ir.clauses import TRUE, Clause, clause_of, subtract
+from mmcompile._ir.clauses import TRUE, Clause, clause_of, observe, subtract
 from mmcompile._ir.factor import Array, Factor, Product, check_elements
 
 _MAX_SPLITTING = 2_000_000  # literals looked at, about a second
@@ -77,6 +77,28 @@ class DecisionGraph(Factor):
     def model(self) -> Product:
         return _disjoint_model(self, list(self.paths()), self.leaves)
 
+    def observe(self, states: Mapping[int, int]) -> "DecisionGraph":
+        seen = self._parents(states)
+
+        def onward(at: int) -> int:
+            while at >= 0 and self.nodes[at].variable in seen:
+                at = self.nodes[at].branches[seen[self.nodes[at].variable]]
+            return at
+
+        root = onward(0 if self.nodes else ~0)
+        if root < 0:
+            return DecisionGraph(*self._without(seen), (), self.leaves[[~root]], self.is_cpt)
+        reached: dict[int, list[int]] = {root: []}
+        for index, node in enumerate(self.nodes):
+            if index in reached:
+                reached[index] = [onward(to) for to in node.branches]
+                reached.update((to, []) for to in reached[index] if to >= 0)
+        numbers = {index: number for number, index in enumerate(sorted(reached))}
+        nodes = (
+            Node(self.nodes[i].variable, tuple(numbers.get(to, to) for to in reached[i])) for i in numbers
+        )
+        return DecisionGraph(*self._without(seen), tuple(nodes), self.leaves, self.is_cpt)
+
 
 @dataclass(slots=True, eq=False)
 class Rules(Factor):
@@ -122,6 +144,11 @@ class Rules(Factor):
 
     def model(self) -> Product:
         return _disjoint_model(self, self.paths(), self.rows)
+
+    def observe(self, states: Mapping[int, int]) -> "Rules":
+        seen = self._parents(states)
+        left = {i: c for i, clause in enumerate(self.conditions) if (c := observe(clause, seen)) is not None}
+        return Rules(*self._without(seen), tuple(left.values()), self.rows[list(left)])
 
 
 def _disjoint_model(factor: Factor, paths: list[tuple[Clause, int]], leaves: Array) -> Product:

@@ -1,0 +1,3 @@
+from mmcompile._cli import main
+
+main()

@@ -1,0 +1,209 @@
+"""Run a plan on rows of evidence, in jobs that can also be done elsewhere."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmcompile._errors import LimitError, QuestionError
+from mmcompile._ir import Array, IntArray
+from mmcompile._ir.plan import Input, Part, Plan
+from mmcompile._native import core
+
+Report = Callable[[float], None]  # takes the share of the work that is done
+
+_MAX_JOB_NUMBERS = 2**22  # of output, held at a time
+_MAX_CANCELLATION = 1e6
+
+
+class Job(NamedTuple):
+    """Some slices of one part, for some rows."""
+
+    part: int
+    rows: range
+    slices: range
+
+
+class Partial(NamedTuple):
+    """Per row, a total of mantissa × 2^exponent, and the part's output normalised by it."""
+
+    mantissas: Array
+    exponents: np.ndarray
+    values: Array
+
+
+class Answers(NamedTuple):
+    """Per row: log10 of the total, and each query variable's states side by side, or else the flat joint.
+
+    The best assignment comes as a 1 at each chosen state. A row whose total is zero is all zeros.
+    """
+
+    log10: Array
+    values: Array
+
+
+# Does a runner's jobs for the given states and likelihoods, and yields their results in the jobs' order.
+Dispatch = Callable[["Runner", IntArray, Array | None], Iterable[tuple[Job, Partial]]]
+
+
+class Runner:
+    """A plan made ready to run. `states` has a column per observed variable, with -1 for no state.
+
+    Such a variable takes its weights from `likelihoods`, which has a column per state of each.
+    """
+
+    def __init__(self, plan: Plan, threads: int) -> None:
+        self.plan, self.threads = plan, threads
+        question = plan.question
+        self._executors: dict[int, core.Executor] = {}
+        sizes = [len(plan.variables[v].states) for v in question.query]
+        self.width = math.prod(sizes) if question.task in ("pr", "joint") else sum(sizes)
+        self.starts = dict(zip(question.query, np.cumsum([0, *sizes]).tolist()))
+        self._columns = [self._place(part, sizes) for part in plan.parts]
+        self._is_direct = len(plan.parts) == 1 and not plan.parts[0].sliced and not plan.is_signed
+        self._is_in_place = np.array_equal(self._columns[0], np.arange(self.width))
+
+    def _place(self, part: Part, sizes: list[int]) -> np.ndarray:
+        """Where in a row of the answers each number of a part's output goes."""
+        if part.targets or self.plan.question.task not in ("pr", "joint"):
+            return np.array(
+                [self.starts[v] + s for v, _ in part.targets for s in part.states(v)] or [], dtype=int
+            )
+        columns = np.zeros(1, dtype=int)
+        for v, size in zip(self.plan.question.query, sizes):
+            columns = np.add.outer(columns * size, part.states(v)).ravel()
+        return columns
+
+    def run(
+        self,
+        states: IntArray,
+        likelihoods: Array | None = None,
+        report: Report | None = None,
+        dispatch: Dispatch | None = None,
+    ) -> Answers:
+        rows = len(states)
+        if self._is_direct and self._is_in_place and self.width and not dispatch:
+            mantissas, exponents, values = self._execute(0, states, likelihoods, report)
+            return Answers(_log10(mantissas, exponents), values)
+        totals = Partial(np.zeros(rows), np.zeros(rows, dtype=np.int64), np.zeros((rows, self.width)))
+        results = (
+            dispatch(self, states, likelihoods) if dispatch else self._do_all(states, likelihoods, report)
+        )
+        gathered: Partial | None = None
+        for job, partial in results:
+            gathered = self._combine([gathered, partial]) if gathered and job.slices.start else partial
+            if job.slices.stop == self.plan.parts[job.part].slices:
+                here, columns = slice(job.rows.start, job.rows.stop), self._columns[job.part]
+                totals.mantissas[here], totals.exponents[here] = gathered[:2]
+                totals.values[here, columns] = gathered.values[:, : len(columns)]
+        if self.plan.is_signed:
+            self._check_signed(totals, states, likelihoods)
+        return Answers(_log10(totals.mantissas, totals.exponents), totals.values)
+
+    def jobs(self, rows: int, pieces: int = 1) -> Iterator[Job]:
+        """The work for `rows` rows, in about `pieces` jobs per part or more. Slices are cut before rows."""
+        for index, part in enumerate(self.plan.parts):
+            most = max(1, _MAX_JOB_NUMBERS // max(1, len(self._columns[index])))
+            at_once = max(1, min(most, rows * part.slices // pieces))
+            height, run = max(1, at_once // part.slices), min(at_once, part.slices)
+            for top in range(0, rows, height):
+                for first in range(0, part.slices, run):
+                    yield Job(
+                        index,
+                        range(top, min(rows, top + height)),
+                        range(first, min(part.slices, first + run)),
+                    )
+
+    def do(
+        self, job: Job, states: IntArray, likelihoods: Array | None, report: Report | None = None
+    ) -> Partial:
+        """One job. `states` and `likelihoods` hold only its rows."""
+        part, count = self.plan.parts[job.part], len(job.slices)
+        if not part.sliced:
+            return self._execute(job.part, states, likelihoods, report)
+        digits = np.stack(np.unravel_index(job.slices, [part.sizes[v] for v in part.sliced]), axis=1)
+        wider = np.hstack([np.tile(states, (count, 1)), np.repeat(digits, len(states), axis=0)])
+        repeated = None if likelihoods is None else np.tile(likelihoods, (count, 1))
+        flat = self._execute(job.part, wider, repeated, report)
+        return self._merge(Partial(*(array.reshape(count, len(states), *array.shape[1:]) for array in flat)))
+
+    def _do_all(
+        self, states: IntArray, likelihoods: Array | None, report: Report | None
+    ) -> Iterator[tuple[Job, Partial]]:
+        whole, done = len(states) * sum(part.slices for part in self.plan.parts), 0
+        for job in self.jobs(len(states)):
+            here, size = slice(job.rows.start, job.rows.stop), len(job.rows) * len(job.slices)
+
+            def scaled(share: float, done: int = done, size: int = size) -> None:
+                if report:
+                    report((done + share * size) / whole)
+
+            scaled(0)
+            yield job, self.do(job, states[here], None if likelihoods is None else likelihoods[here], scaled)
+            done += size
+
+    def _execute(
+        self, index: int, states: IntArray, likelihoods: Array | None, report: Report | None
+    ) -> Partial:
+        plan = self.plan
+        executor = self._executors.get(index)
+        if executor is None:
+            executor = core.Executor(plan.parts[index], plan.question.observed, plan.is_signed)
+            if plan.peak_bytes * len(plan.parts) < 2**29 or len(plan.parts) == 1:
+                self._executors[index] = executor
+        try:
+            return Partial(*executor.run(states, likelihoods, self.threads, report))
+        except FloatingPointError as error:
+            raise LimitError(str(error)) from None
+        except MemoryError:
+            raise LimitError(
+                f"out of memory for a plan of {plan.peak_bytes >> 20} MB; set a lower limit"
+            ) from None
+
+    def _combine(self, partials: list[Partial]) -> Partial:
+        return self._merge(Partial(*(np.stack(arrays) for arrays in zip(*partials))))
+
+    def _merge(self, slices: Partial) -> Partial:
+        """Sum or maximise along the first axis."""
+        mantissas, exponents, values = slices
+        top = np.where(mantissas != 0, exponents, -(2**62)).max(axis=0)
+        top[top == -(2**62)] = 0
+        weights = np.ldexp(mantissas, np.clip(exponents - top, -2000, 0).astype(np.int32))
+        if self.plan.question.maximises and self._picks:
+            best, rows = weights.argmax(axis=0), np.arange(len(top))
+            return Partial(weights[best, rows], top, values[best, rows])
+        total = weights.sum(axis=0)
+        mean = np.einsum("sr,srv->rv", weights / np.where(total == 0, 1, total), values)
+        mantissas, shifts = np.frexp(total)
+        return Partial(mantissas, top + shifts, mean)
+
+    @property
+    def _picks(self) -> bool:
+        """Whether the sliced variables are maximised, and not summed."""
+        part, question = self.plan.parts[0], self.plan.question
+        return (
+            question.task == "mpe" and any(s.maximise for s in part.steps) or part.sliced[0] in question.query
+        )
+
+    def _check_signed(self, totals: Partial, states: IntArray, likelihoods: Array | None) -> None:
+        """With negative parameters, compare the sum with that of the magnitudes."""
+        part = self.plan.parts[0]
+        inputs = tuple(Input(scope, given, np.abs(values)) for scope, given, values in part.inputs)
+        unsigned = replace(part, inputs=inputs, parameters=np.abs(part.parameters))
+        bound = core.Executor(unsigned, self.plan.question.observed, False).run(states, likelihoods, 1, None)
+        kept = np.ldexp(totals.mantissas, np.clip(totals.exponents - bound[1], -2000, 2).astype(np.int32))
+        if (np.abs(kept) * _MAX_CANCELLATION < bound[0]).any():
+            raise LimitError("the negative parameters cancel the sum past the limit of float64's precision")
+        if (kept < 0).any() or (totals.values < -1e-9).any():
+            raise QuestionError("the negative parameters make a probability negative")
+        np.maximum(totals.values, 0, out=totals.values)
+
+
+def _log10(mantissas: Array, exponents: np.ndarray) -> Array:
+    # Doubling the mantissa makes the logarithm of 1 exactly 0.
+    if len(mantissas) == 1 and (mantissa := float(mantissas[0])):
+        return np.array([math.log10(2 * mantissa) + (int(exponents[0]) - 1) * math.log10(2)])
+    with np.errstate(divide="ignore"):
+        return np.log10(2 * mantissas) + (exponents - 1) * math.log10(2)

@@ -1,0 +1,75 @@
+"""The command line. Each command is a module with `configure(parser)` and `run(options) -> status`."""
+
+import argparse
+import gc
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from mmcompile import __version__
+from mmcompile._errors import Error, ModelWarning
+
+_COMMANDS = {
+    "infer": "answer a question",
+    "plan": "show the plan and its cost; run nothing",
+    "compare": "show every representation side by side",
+    "convert": "write a model in another format or form",
+    "emit": "write a plan as Python, C or JSON",
+    "bench": "time a suite of models, beside pyAgrum or pgmpy",
+    "uai": "answer in the UAI competition's convention",
+}
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Do one command, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        "mmcompile", description="Exact inference in Bayesian and Markov networks."
+    )
+    parser.add_argument("--version", action="version", version=f"mmcompile {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        own = commands.add_parser(
+            name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
+        )
+        if arguments and arguments[0] == name:  # only this command's modules are loaded
+            command = import_module(f"{__name__}.{name}")
+            command.configure(own)
+    options = parser.parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", ModelWarning)
+            warnings.showwarning = _show_warning
+            return command.run(options)
+    except Error as error:
+        print(f"mmcompile: error: {error}", file=sys.stderr)
+    except MemoryError:
+        print("mmcompile: error: out of memory", file=sys.stderr)
+    return 1
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"mmcompile: warning: {message}", file=sys.stderr)
+
+
+def main() -> NoReturn:
+    # The executor has its own threads, and starting BLAS's takes longer than a small query does.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000, 20, 20)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = run(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("mmcompile: interrupted", file=sys.stderr, flush=True)
+        os._exit(130)
+    except BrokenPipeError:
+        os._exit(141)
+    except OSError as error:
+        print(f"mmcompile: error: {error}", file=sys.stderr, flush=True)
+        os._exit(1)
+    gc.freeze()  # spares the last collection
+    sys.exit(status)

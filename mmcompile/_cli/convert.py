@@ -1,0 +1,28 @@
+"""`mmcompile convert`."""
+
+from mmcompile._cli import options as shared
+from mmcompile._ir.plan import FORMS
+from mmcompile._passes.rewrite import rewrite
+from mmcompile._writers import write
+
+
+def configure(parser: shared.Parser) -> None:
+    shared.add_model(parser)
+    parser.add_argument(
+        "output", metavar="OUT", help="ends in .bif, .xml, .uai, .net, .xdsl, .mm or .dot, and maybe .gz"
+    )
+    parser.add_argument(
+        "--form", choices=FORMS, help="rewrite the factors; by default each stays as it was read"
+    )
+    shared.add_tolerance(parser)
+    parser.add_argument(
+        "--markov", action="store_true", help="write UAI in the form that pgmpy and pyAgrum read"
+    )
+
+
+def run(options: shared.Options) -> int:
+    network = shared.network_of(options)
+    if options.form or options.tolerance:
+        network = rewrite(network, options.form or "auto", options.tolerance)
+    write(network, options.output, markov=options.markov)
+    return 0

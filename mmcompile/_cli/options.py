@@ -1,0 +1,182 @@
+"""The arguments that commands share, and what they stand for."""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from mmcompile import _machine
+from mmcompile._api.program import Program, make_settings, numbers
+from mmcompile._errors import QuestionError
+from mmcompile._files import write_atomically
+from mmcompile._frontends import READERS, TABLE_ORDERS, read
+from mmcompile._ir import Evidence, EvidenceRows, Network
+from mmcompile._ir.plan import FORMS, TASKS
+from mmcompile._planner.settings import Progress
+
+Parser = argparse.ArgumentParser
+Options = argparse.Namespace
+
+
+def add_model(parser: Parser) -> None:
+    parser.add_argument(
+        "model", metavar="MODEL", help="a BIF, XMLBIF, UAI, NET, XDSL, Ergo or .mm file, or example:NAME"
+    )
+    parser.add_argument("--reader", choices=READERS, default="native", help="who parses the file")
+    parser.add_argument(
+        "--table-order",
+        choices=TABLE_ORDERS,
+        default="format",
+        help="pyagrum: for UAI and XDSL files that it wrote",
+    )
+
+
+def add_question(parser: Parser) -> None:
+    group = parser.add_argument_group("the question")
+    group.add_argument(
+        "-e", dest="states", action="append", default=[], metavar="VAR=STATE", help="an observation"
+    )
+    group.add_argument("--evidence", metavar="FILE", help="observations from a JSON, UAI .evid or CSV file")
+    group.add_argument(
+        "-q", dest="query", action="append", default=[], metavar="VAR", help="a variable to ask about"
+    )
+    group.add_argument("--task", choices=TASKS, default="mar", help="default: mar, the posterior marginals")
+
+
+def add_how(parser: Parser) -> None:
+    group = parser.add_argument_group("how to answer")
+    group.add_argument("--form", choices=FORMS, default="auto", help="the structure to use; default: auto")
+    group.add_argument(
+        "--memory", type=size, metavar="SIZE", help="such as 512M; default: most of what is free"
+    )
+    group.add_argument("--threads", type=positive, metavar="N", help="default: every core")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="for the planner's search")
+    add_tolerance(group)
+
+
+def add_tolerance(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--tolerance",
+        type=_tolerance,
+        default=0.0,
+        metavar="EPS",
+        help="let a pass change any entry by up to EPS",
+    )
+
+
+def _checked(
+    convert: Callable[[str], float], accept: Callable[[float], bool], wanted: str
+) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if accept(value := convert(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return parse
+
+
+size = _checked(_machine.parse_size, lambda value: value > 0, "a size such as 512M or 4G")
+positive = _checked(int, lambda value: value > 0, "a positive whole number")
+_tolerance = _checked(float, lambda value: 0 <= value < 1, "a number from 0 to below 1")
+
+
+def network_of(options: Options) -> Network:
+    return read(options.model, reader=options.reader, table_order=options.table_order)
+
+
+def evidence_of(options: Options, network: Network) -> tuple[Evidence, EvidenceRows | None]:
+    """What holds for every case, and the cases if the file has many."""
+    evidence, rows = Evidence(), None
+    if options.evidence is not None:
+        from mmcompile._frontends.evidence import read_evidence
+
+        found = read_evidence(options.evidence, network)
+        evidence, rows = (found, None) if isinstance(found, Evidence) else (evidence, found)
+    for text in options.states:
+        v, state = _observation(text, network)
+        if (
+            evidence.hard.setdefault(v, state) != state
+            or v in evidence.soft
+            or (rows and v in rows.variables)
+        ):
+            raise QuestionError(f"-e {text}: {network.variables[v].name!r} has other evidence already")
+    return evidence, rows
+
+
+def one_case(options: Options, network: Network) -> Evidence:
+    """`evidence_of`, for a command that takes no batch."""
+    evidence, rows = evidence_of(options, network)
+    if rows is not None:
+        raise QuestionError(f"{options.evidence}: holds rows of cases, and only `infer` takes those")
+    return evidence
+
+
+def _observation(text: str, network: Network) -> tuple[int, int]:
+    """Names may hold `=` themselves, so every place to cut is tried."""
+    cuts = [(text[:at], text[at + 1 :]) for at, character in enumerate(text) if character == "="]
+    if not cuts:
+        raise QuestionError(f"-e {text}: expected VAR=STATE")
+    known = [cut for cut in cuts if cut[0] in network._numbers]
+    fitting = [
+        (name, state) for name, state in known if state in network.variables[network._number(name)].states
+    ]
+    if len(fitting) > 1:
+        raise QuestionError(f"-e {text}: could mean {fitting[0][0]!r} or {fitting[1][0]!r}; use a JSON file")
+    name, state = (fitting or known or cuts)[0]
+    try:
+        v = network._number(name)
+        return v, network.variables[v]._state(state)
+    except QuestionError as error:
+        raise QuestionError(f"-e {text}: {error}") from None
+
+
+def program_of(
+    options: Options, network: Network, evidence: Evidence, progress: Progress | None = None
+) -> Program:
+    """From the arguments of `add_question` and `add_how`."""
+    settings = replace(
+        make_settings(options.form, options.memory, options.threads, options.seed), progress=progress
+    )
+    return Program(
+        network, options.task, numbers(network, options.query), evidence, settings, options.tolerance
+    )
+
+
+def output(path: str | None, lines: Iterable[str]) -> None:
+    """To a file, whole or not at all, or else to standard output."""
+    if path is None:
+        sys.stdout.writelines(lines)
+    else:
+        write_atomically(path, lines)
+
+
+@contextmanager
+def progress_line() -> Iterator[Progress]:
+    """Progress on standard error, once work has lasted a while. A log gets a line now and then."""
+    live = sys.stderr.isatty()
+    due, shown = time.monotonic() + (1 if live else 5), False
+    starts: dict[str, tuple[float, float]] = {}
+
+    def show(phase: str, done: float) -> None:
+        nonlocal due, shown
+        now = time.monotonic()
+        began, first = starts.setdefault(phase.split(" ")[0], (now, done))
+        if now < due:
+            return
+        due, shown = now + (0.2 if live else 10), True
+        text = f"{phase}: {min(done, 1):.0%}"
+        if done > first and phase != "planning":
+            minutes, seconds = divmod(round((now - began) * max(0, 1 - done) / (done - first)), 60)
+            text += f", {minutes}:{seconds:02} left"
+        print(f"\r{text}\033[K" if live else text, end="" if live else "\n", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if shown and live:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)

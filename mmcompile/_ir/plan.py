@@ -1,0 +1,126 @@
+"""The plan: plain data that every backend runs or emits."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmcompile._ir.evidence import Evidence
+from mmcompile._ir.factor import Array, IntArray
+from mmcompile._ir.network import Variable
+
+TASKS = ("mar", "pr", "joint", "mpe", "mmap")
+FORMS = ("auto", "table", "decision-graph", "positive", "noisy-or")
+MULTIPLY, DIVIDE, ADD, MAX = range(4)  # the codes of `Part.operations`; x / 0 is 0
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    """What is asked. Variables are numbers."""
+
+    task: str
+    query: tuple[int, ...]  # in the order of the answer; empty for `pr`
+    evidence: Evidence  # compiled in
+    given: tuple[int, ...] = ()  # each run has a state for these
+    optional: tuple[int, ...] = ()  # each run has a state, likelihoods or nothing for these
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        """The columns of a run's states."""
+        return self.given + self.optional
+
+    @property
+    def maximises(self) -> bool:
+        return self.task in ("mpe", "mmap")
+
+
+class Input(NamedTuple):
+    """A table that no table step makes. The states of `given`, its leading axes, pick it at run time."""
+
+    scope: tuple[int, ...]
+    given: tuple[int, ...]  # observed or sliced variables
+    values: np.ndarray[Any, Any]  # float64 numbers, or int32 nodes
+
+
+class TableStep(NamedTuple):
+    """Multiply two tables, then sum or maximise out `eliminated`. Tables are numbered inputs first."""
+
+    left: int
+    right: int
+    scope: tuple[int, ...]  # the result's axes, in order
+    eliminated: tuple[int, ...]
+    maximise: bool
+
+
+class ClauseStep(NamedTuple):
+    """One use of Algorithm 2. Its arithmetic is in `Part.operations`."""
+
+    variable: int
+    elements: int
+    diam: float
+
+
+class Target(NamedTuple):
+    """A variable to report. If a clause step eliminates it, its indicators are the nodes from `node` on."""
+
+    variable: int
+    node: int = -1
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Part:
+    """Clause steps, then one tree of table steps, whose last table sums to P(e).
+
+    Nodes are the scalars of the clause steps: first a weight per state of each observed variable,
+    then `parameters`, then the result of each row (code, node, node) of `operations`.
+    """
+
+    sizes: tuple[int, ...]  # states left, per variable; auxiliary variables follow the network's
+    domains: dict[int, tuple[int, ...]]  # which states those are, where some were ruled out
+    parameters: Array
+    operations: IntArray
+    clause_steps: tuple[ClauseStep, ...]
+    inputs: tuple[Input, ...]
+    steps: tuple[TableStep, ...]
+    targets: tuple[Target, ...]  # none for `pr` and `joint`, whose answer is the last table
+    sliced: tuple[int, ...]  # the part runs once per joint state of these
+    segment: int  # the reverse sweep recomputes about this many entries at a time; 0 keeps them all
+    peak_bytes: int
+
+    @property
+    def slices(self) -> int:
+        return math.prod(self.sizes[v] for v in self.sliced)
+
+    def entries(self, variables: tuple[int, ...]) -> int:
+        return math.prod(self.sizes[v] for v in variables)
+
+    def costs(self) -> list[float]:
+        """|S⁻(W)|·diam of each step of one slice, clause steps first."""
+        tables = (self.entries(step.scope + step.eliminated) for step in self.steps)
+        return [*(step.elements * step.diam for step in self.clause_steps), *tables]
+
+    def states(self, variable: int) -> tuple[int, ...]:
+        return self.domains.get(variable) or tuple(range(self.sizes[variable]))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Plan:
+    """How to answer a question. Marginals that are cheap apart and dear together get separate parts."""
+
+    variables: tuple[Variable, ...]
+    question: Question
+    parts: tuple[Part, ...]
+    is_signed: bool  # some parameter is negative
+
+    @property
+    def cost(self) -> float:
+        return max(max(part.costs()) for part in self.parts)
+
+    @property
+    def total_cost(self) -> float:
+        return sum(part.slices * sum(part.costs()) for part in self.parts)
+
+    @property
+    def peak_bytes(self) -> int:
+        return max(part.peak_bytes for part in self.parts)

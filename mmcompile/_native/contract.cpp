@@ -1,0 +1,72 @@
+#include "contract.h"
+
+#include <algorithm>
+#include <cfenv>
+#include <cmath>
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+namespace mm {
+
+MatmulLoop matmul_loop = nullptr;
+
+#ifdef __SSE2__
+constexpr unsigned kFlags = _MM_EXCEPT_UNDERFLOW | _MM_EXCEPT_OVERFLOW;
+RangeWatch::RangeWatch() : control_(_mm_getcsr()), was_tripped_(false) {
+    _mm_setcsr((control_ & ~kFlags) | _MM_FLUSH_ZERO_ON);
+}
+RangeWatch::~RangeWatch() { _mm_setcsr(control_); }
+bool RangeWatch::tripped() { return _mm_getcsr() & kFlags; }
+void RangeWatch::trip() { _mm_setcsr(_mm_getcsr() | _MM_EXCEPT_UNDERFLOW); }
+void RangeWatch::reset() {
+    if (tripped()) _mm_setcsr(_mm_getcsr() & ~kFlags);
+}
+#else
+RangeWatch::RangeWatch() : was_tripped_(tripped()) { reset(); }
+RangeWatch::~RangeWatch() { was_tripped_ ? trip() : reset(); }
+bool RangeWatch::tripped() { return std::fetestexcept(FE_UNDERFLOW | FE_OVERFLOW); }
+void RangeWatch::trip() { std::feraiseexcept(FE_UNDERFLOW); }
+void RangeWatch::reset() { std::feclearexcept(FE_UNDERFLOW | FE_OVERFLOW); }
+#endif
+
+Contraction::Contraction(const Axes& axes, bool maximise) : maximise_(maximise) {
+    constexpr Index kSmall = 256;
+    for (const Axis& axis : axes) (axis.out ? kept_ : summed_).push_back(axis);
+    std::sort(kept_.begin(), kept_.end(), [](const Axis& x, const Axis& y) { return x.out < y.out; });
+    entries_ = states(kept_), terms_ = states(summed_);
+    if (entries_ * terms_ > kSmall) {
+        tiled_ = make_tiled(axes, maximise);
+        return;
+    }
+    offsets_.reserve(2 * (entries_ + terms_));
+    for (const Axes* group : {&kept_, &summed_}) {
+        Odometer at(*group);
+        for (Index i = states(*group); i > 0; --i, at.next())
+            offsets_.push_back(std::int32_t(at.a)), offsets_.push_back(std::int32_t(at.b));
+    }
+}
+
+double Contraction::run_tiled(const double* a, const double* b, double* out, Pool& pool) const {
+    return run_tiles(*tiled_, a, b, out, pool);
+}
+
+void Contraction::run_logs(const double* a, const double* b, double* out, Pool& pool) const {
+    const Index chunk = std::max<Index>(1, (1 << 16) / terms_);
+    pool.run((entries_ + chunk - 1) / chunk, [&](Index task, int) {
+        Odometer entry(kept_, task * chunk), term(summed_);
+        for (Index i = task * chunk; i < std::min(entries_, (task + 1) * chunk); ++i, entry.next()) {
+            auto next = [&] {
+                const double value = a[entry.a + term.a] + b[entry.b + term.b];
+                return term.next(), value;
+            };
+            double top = -INFINITY, sum = 0;
+            for (Index k = 0; k < terms_; ++k) top = std::max(top, next());
+            const bool adds = !maximise_ && terms_ > 1 && top > -INFINITY;
+            for (Index k = 0; adds && k < terms_; ++k) sum += std::exp2(next() - top);
+            out[i] = adds ? top + std::log2(sum) : top;
+        }
+    });
+}
+
+}  // namespace mm

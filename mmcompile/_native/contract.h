@@ -1,0 +1,111 @@
+// One table step: out = Σ or max, over the axes that out lacks, of a × b, in any layout and with no transposes.
+#pragma once
+#include <memory>
+
+#include "common.h"
+#include "pool.h"
+
+namespace mm {
+
+struct Axis {
+    Index size, a, b, out;  // the strides are 0 where a table lacks the axis
+};
+using Axes = std::vector<Axis>;  // the fastest first
+
+// Counts through the joint states of some axes, and keeps the three offsets.
+class Odometer {
+public:
+    explicit Odometer(const Axes& axes, Index start = 0) : axes_(axes) {
+        for (std::size_t i = 0; i < axes.size(); ++i) {
+            digits_[i] = start ? start % axes[i].size : 0;
+            if (start) start /= axes[i].size;
+            move(axes[i], digits_[i]);
+        }
+    }
+    void next() {
+        for (std::size_t i = 0; i < axes_.size(); ++i) {
+            if (++digits_[i] < axes_[i].size) return move(axes_[i], 1);
+            digits_[i] = 0;
+            move(axes_[i], 1 - axes_[i].size);
+        }
+    }
+    Index digit(std::size_t axis) const { return digits_[axis]; }
+    Index a = 0, b = 0, out = 0;
+
+private:
+    void move(const Axis& axis, Index by) { a += by * axis.a, b += by * axis.b, out += by * axis.out; }
+    const Axes& axes_;
+    Index digits_[64];
+};
+
+inline Index states(const Axes& axes) {
+    Index count = 1;
+    for (const Axis& axis : axes) count *= axis.size;
+    return count;
+}
+
+// Flushes tiny numbers to zero while it lives, since they are slow, and tells whether any number left the range.
+class RangeWatch {
+public:
+    RangeWatch();
+    ~RangeWatch();
+    static bool tripped();
+    static void trip();
+    static void reset();
+
+private:
+    unsigned control_ = 0;
+    bool was_tripped_;
+};
+
+// The inner loop of numpy.matmul for float64: batched BLAS products that need no interpreter lock.
+using MatmulLoop = void (*)(char**, const std::intptr_t*, const std::intptr_t*, void*);
+extern MatmulLoop matmul_loop;
+
+class Tiled;
+
+class Contraction {
+public:
+    Contraction(const Axes& axes, bool maximise);
+    // Returns the largest magnitude written.
+    double run(const double* a, const double* b, double* out, Pool& pool) const {
+        if (tiled_) return run_tiled(a, b, out, pool);
+        return maximise_ ? run_small<true>(a, b, out) : run_small<false>(a, b, out);
+    }
+    // The same on logarithms: slow, but nothing leaves the range.
+    void run_logs(const double* a, const double* b, double* out, Pool& pool) const;
+    Index entries() const { return entries_; }
+    Index terms() const { return terms_; }
+
+private:
+    double run_tiled(const double* a, const double* b, double* out, Pool& pool) const;
+
+    template <bool Max>
+    double run_small(const double* a, const double* b, double* out) const {
+        const std::int32_t *kept = offsets_.data(), *summed = kept + 2 * entries_;
+        double largest = 0;
+        for (Index i = 0; i < entries_; ++i) {
+            const double *x = a + kept[2 * i], *y = b + kept[2 * i + 1];
+            double value = *x * *y;
+            for (Index k = 1; k < terms_; ++k) {
+                const double term = x[summed[2 * k]] * y[summed[2 * k + 1]];
+                value = Max ? (term > value ? term : value) : value + term;
+            }
+            out[i] = value;
+            largest = __builtin_fabs(value) > largest ? __builtin_fabs(value) : largest;
+        }
+        return largest;
+    }
+
+    Axes kept_, summed_;
+    Index entries_, terms_;
+    bool maximise_;
+    std::vector<std::int32_t> offsets_;  // for a small step: into a and b, per entry and then per term
+    std::shared_ptr<const Tiled> tiled_;
+};
+
+// A large step, cut into tiles that fit the cache. tiles.cpp has the method.
+std::shared_ptr<const Tiled> make_tiled(const Axes& axes, bool maximise);
+double run_tiles(const Tiled& tiled, const double* a, const double* b, double* out, Pool& pool);
+
+}  // namespace mm

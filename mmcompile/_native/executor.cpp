@@ -1,0 +1,361 @@
+// Tables are scaled by powers of two, which is exact. One table can still span more than float64 does.
+// So a run in which any number underflowed is checked by a second forward sweep that rounds up instead
+// of down, and is repeated on logarithms if the two differ.
+#include "executor.h"
+
+#include <cstdlib>
+#include <numeric>
+#include <stdexcept>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+namespace mm {
+
+struct Executor::Workspace {
+    explicit Workspace(const Executor& e)
+        : tables(e.schedule_->offsets.size()), exponents(tables.size()), states(e.part_.sizes.size()),
+          values(e.weights_ + e.part_.parameters.size() + e.part_.operations.size()) {
+        const std::size_t bytes = 8 * std::size_t(e.schedule_->peak), unit = bytes > 1 << 21 ? 1 << 21 : 64;
+        arena = static_cast<double*>(std::aligned_alloc(unit, (bytes / unit + 1) * unit));
+        if (!arena) throw std::bad_alloc();
+#ifdef __linux__
+        if (unit > 64) madvise(arena, (bytes / unit + 1) * unit, MADV_HUGEPAGE);
+#endif
+        for (std::size_t b = 0; b < tables.size(); ++b) tables[b] = arena + e.schedule_->offsets[b];
+        for (std::size_t p = 0; p < e.part_.parameters.size(); ++p) values[e.weights_ + p] = Wide::of(e.part_.parameters[p]);
+    }
+    ~Workspace() { std::free(arena); }
+    double* arena;
+    std::vector<double*> tables;  // per buffer
+    std::vector<Index> exponents;
+    std::vector<Index> states;  // per variable
+    std::vector<Wide> values;   // per node of the clause steps
+    std::vector<double> shares;
+    std::vector<std::vector<double>> logs;  // of the inputs, made on demand
+};
+
+const Ints& Executor::scope(int table) const {
+    const int inputs = int(part_.inputs.size());
+    return table < inputs ? part_.inputs[table].scope : part_.steps[table - inputs].scope;
+}
+
+Index Executor::entries(const Ints& scope) const {
+    Index count = 1;
+    for (int v : scope) count *= part_.sizes[v];
+    return count;
+}
+
+Axes Executor::axes(const Ints& a, const Ints& b, const Ints& out) const {
+    Axes axes;
+    Ints variables;
+    for (auto [scope, stride] : {std::pair{&a, &Axis::a}, {&b, &Axis::b}, {&out, &Axis::out}}) {
+        Index step = 1;
+        for (auto v = scope->rbegin(); v != scope->rend(); step *= part_.sizes[*v++]) {
+            if (part_.sizes[*v] == 1) continue;
+            const std::size_t at = std::find(variables.begin(), variables.end(), *v) - variables.begin();
+            if (at == variables.size()) variables.push_back(*v), axes.push_back({part_.sizes[*v], 0, 0, 0});
+            axes[at].*stride = step;
+        }
+    }
+    return axes;
+}
+
+Executor::Executor(Part part) : part_(std::move(part)), beliefs_(part_.inputs.size()) {
+    const int inputs = int(part_.inputs.size());
+    for (int v : part_.observed) weights_ += part_.sizes[v];
+    Skeleton skeleton;
+    skeleton.segment = part_.segment;
+    Ints home(part_.sizes.size(), -1), parent(inputs + part_.steps.size());
+    for (int i = 0; i < inputs; ++i) {
+        input_entries_.push_back(entries(scope(i)));
+        skeleton.entries.push_back(part_.inputs[i].nodes ? input_entries_[i] : 0);
+        for (int v : scope(i))
+            if (home[v] < 0 || input_entries_[i] < input_entries_[home[v]]) home[v] = i;
+    }
+    for (const Part::Step& step : part_.steps) {
+        parent[step.left] = parent[step.right] = int(skeleton.entries.size());
+        skeleton.left.push_back(step.left), skeleton.right.push_back(step.right);
+        skeleton.entries.push_back(entries(step.scope));
+        skeleton.traced.push_back(step.maximise);
+        maximises_ |= step.maximise;
+    }
+    skeleton.adjoint.resize(inputs);
+    for (std::size_t t = 0; t < part_.targets.size(); ++t) {
+        const auto [v, node] = part_.targets[t];
+        starts_.push_back(width_), width_ += part_.sizes[v];
+        differentiates_ |= node >= 0;
+        believed_.push_back(node < 0 && home[v] >= 0 && !maximises_);
+        if (!believed_.back()) continue;
+        skeleton.adjoint[home[v]] = input_entries_[home[v]];
+        beliefs_[home[v]].push_back({int(t), Contraction(axes(scope(home[v]), scope(home[v]), {v}), false)});
+    }
+    if (part_.targets.empty()) width_ = skeleton.entries.back();
+    for (int i = 0; i < inputs; ++i)
+        if (differentiates_ && !maximises_ && part_.inputs[i].nodes) skeleton.adjoint[i] = input_entries_[i];
+
+    schedule_ = std::make_unique<Schedule>(skeleton);
+    for (const Move& move : schedule_->moves) {
+        std::unique_ptr<Contraction> contraction;
+        if (move.kind == Move::forward || move.kind == Move::again) {
+            const Part::Step& step = part_.steps[move.table - inputs];
+            contraction = std::make_unique<Contraction>(axes(scope(step.left), scope(step.right), step.scope), step.maximise);
+        } else if (move.kind == Move::adjoint) {
+            const Part::Step& step = part_.steps[parent[move.table] - inputs];
+            const Ints& sibling = scope(step.left + step.right - move.table);
+            contraction = std::make_unique<Contraction>(axes(step.scope, sibling, scope(move.table)), false);
+        }
+        if (contraction) work_ += double(contraction->entries()) * double(contraction->terms() + 10) + 100;
+        contractions_.push_back(std::move(contraction));
+    }
+    work_ += 100 * double(part_.operations.size());
+}
+
+Executor::~Executor() = default;
+
+// One row's sweeps.
+class Run {
+public:
+    Run(const Executor& executor, Executor::Workspace& workspace, Pool& pool, Pulse* pulse, double share)
+        : e(executor), part(executor.part_), w(workspace), pool_(pool), pulse_(pulse), share_(share) {}
+
+    Wide answer(const std::int32_t* states, const double* likelihoods, double* out) {
+        observe(states, likelihoods);
+        evaluate(part.operations, w.values);
+        RangeWatch::reset();
+        Wide total = sweep(Mode::scaled, out);
+        if (RangeWatch::tripped() || unsound_) {
+            if (part.is_signed) throw std::range_error("the signed sum leaves the range of float64");
+            if (unsound_ || !agree(sweep(Mode::rounded_up, nullptr), total) || unsound_) total = sweep(Mode::logs, out);
+        }
+        if (total.mantissa == 0) std::fill_n(out, e.width_, 0.0);
+        else finish(out);
+        return total;
+    }
+
+private:
+    enum class Mode { scaled, rounded_up, logs };
+    static constexpr double kLeast = 0x1p-1020;
+
+    static bool agree(Wide x, Wide y) { return y.mantissa != 0 && std::fabs(x.over(y) - 1) < 1e-11; }
+
+    void observe(const std::int32_t* states, const double* likelihoods) {
+        Index node = 0;
+        for (int v : part.observed) {
+            const int state = *states++;
+            w.states[v] = std::max(state, 0);
+            for (Index s = 0; s < part.sizes[v]; ++s, ++node)
+                w.values[node] = state < 0 && likelihoods ? Wide::of(likelihoods[node])
+                                 : state < 0 || s == state ? Wide{0.5, 1}
+                                                           : Wide{};
+        }
+        for (int v : part.sliced) w.states[v] = *states++;
+    }
+
+    Index position(const Ints& scope) const {
+        Index at = 0;
+        for (int v : scope) at = at * part.sizes[v] + w.states[v];
+        return at;
+    }
+    Index start(int input) const { return position(part.inputs[input].given) * e.input_entries_[input]; }
+
+    Wide sweep(Mode mode, double* out) {
+        mode_ = mode, unsound_ = false;
+        if (mode == Mode::logs) w.logs.resize(part.inputs.size());
+        for (int i = 0; i < int(part.inputs.size()); ++i) {
+            if (!part.inputs[i].values) continue;
+            w.tables[i] = const_cast<double*>(part.inputs[i].values) + start(i);
+            if (mode != Mode::logs) continue;
+            w.logs[i].assign(w.tables[i], w.tables[i] + e.input_entries_[i]);
+            for (double& value : w.logs[i]) value = std::log2(value);
+            w.tables[i] = w.logs[i].data();
+        }
+        const Schedule& schedule = *e.schedule_;
+        std::size_t m = 0;
+        while (m < schedule.forward_moves) make(m++, out);
+        const Index count = e.entries(part.steps.back().scope);
+        double* root = w.tables[schedule.root];
+        const Index exponent = mode == Mode::logs ? leave_logs(root, count) : 0;
+        const double sum = std::accumulate(root, root + count, 0.0);
+        total_ = Wide::of(sum, exponent + w.exponents[schedule.root]);
+        if (!out || sum == 0 || unsound_) return total_;
+        if (part.targets.empty()) std::transform(root, root + count, out, [&](double value) { return value / sum; });
+        if (e.differentiates_) w.shares.assign(w.values.size(), 0.0);
+        while (m < schedule.moves.size()) make(m++, out);
+        return total_;
+    }
+
+    // Turns logarithms into numbers, and returns their common exponent.
+    static Index leave_logs(double* table, Index count) {
+        const double top = *std::max_element(table, table + count), shift = top > -INFINITY ? std::floor(top) : 0;
+        for (Index i = 0; i < count; ++i) table[i] = std::exp2(table[i] - shift);
+        return Index(shift);
+    }
+
+    void make(std::size_t m, double* out) {
+        const Move& move = e.schedule_->moves[m];
+        if (const Contraction* contraction = e.contractions_[m].get()) contract(*contraction, move);
+        else if (move.kind == Move::belief) believe(move, out);
+        else if (move.kind == Move::load) load(move.table);
+        else if (move.kind == Move::pick) pick(move);
+        else w.tables[move.out][0] = mode_ == Mode::logs ? 0 : 1, w.exponents[move.out] = 0;
+    }
+
+    void contract(const Contraction& contraction, const Move& move) {
+        double* table = w.tables[move.out];
+        const Index count = contraction.entries();
+        Index exponent = w.exponents[move.a] + w.exponents[move.b];
+        if (mode_ == Mode::logs) {
+            contraction.run_logs(w.tables[move.a], w.tables[move.b], table, pool_);
+            const double top = *std::max_element(table, table + count), shift = top > -INFINITY ? std::floor(top) : 0;
+            for (Index i = 0; i < count; ++i) table[i] -= shift;
+            w.exponents[move.out] = exponent + Index(shift);
+            return;
+        }
+        double largest = contraction.run(w.tables[move.a], w.tables[move.b], table, pool_);
+        const double floor = mode_ == Mode::rounded_up ? kLeast * double(contraction.terms()) : 0;
+        largest += floor;
+        unsound_ |= !(largest < INFINITY);
+        int shift = 0;
+        if ((largest > 0x1p100 || largest < 0x1p-100) && largest != 0 && !unsound_) std::frexp(largest, &shift);
+        if (shift || floor != 0) {
+            shift = std::clamp(shift, -1000, 1000);
+            const double scale = std::ldexp(1.0, -shift), after = floor != 0 ? kLeast : 0;
+            for (Index i = 0; i < count; ++i) table[i] = (table[i] + floor) * scale + after;
+        }
+        w.exponents[move.out] = exponent + shift;
+        if (pulse_ && mode_ == Mode::scaled) {
+            const double work = double(count) * double(contraction.terms() + 10) + 100;
+            pulse_->done += share_ * work / e.work_;
+            if (work > 1e5) pulse_->beat();
+        }
+    }
+
+    void load(int input) {
+        const std::int32_t* nodes = part.inputs[input].nodes + start(input);
+        const Index count = e.input_entries_[input];
+        Index top = INT64_MIN;
+        for (Index i = 0; i < count; ++i)
+            if (w.values[nodes[i]].mantissa != 0) top = std::max(top, w.values[nodes[i]].exponent);
+        w.exponents[input] = top = top == INT64_MIN ? 0 : top;
+        for (Index i = 0; i < count; ++i) {
+            const Wide value = w.values[nodes[i]];
+            double& entry = w.tables[input][i];
+            if (mode_ == Mode::logs) entry = Wide{value.mantissa, value.exponent - top}.log2();
+            else if (value.mantissa == 0 || value.exponent == top) entry = value.mantissa;
+            else if (value.exponent > top - 1020) entry = value.scaled(top);
+            else entry = mode_ == Mode::rounded_up ? kLeast : 0, RangeWatch::trip();
+        }
+    }
+
+    // An input times its adjoint is the posterior of its variables. Its sum must be the total:
+    // anything less was lost to underflow in the reverse sweep.
+    void believe(const Move& move, double* out) {
+        const double* table = w.tables[move.a];
+        double* adjoint = w.tables[move.b];
+        const Index exponent = w.exponents[move.a] + w.exponents[move.b];
+        auto normalise = [&](double* posterior, Index count) {
+            const Index shift = mode_ == Mode::logs ? leave_logs(posterior, count) : 0;
+            const double sum = std::accumulate(posterior, posterior + count, 0.0);
+            for (Index i = 0; i < count; ++i) posterior[i] /= sum;
+            if (RangeWatch::tripped() && !agree(Wide::of(sum, exponent + shift), total_)) unsound_ = true;
+        };
+        for (const auto& [target, contraction] : e.beliefs_[move.table]) {
+            if (mode_ == Mode::logs) contraction.run_logs(table, adjoint, out + e.starts_[target], pool_);
+            else contraction.run(table, adjoint, out + e.starts_[target], pool_);
+            normalise(out + e.starts_[target], contraction.entries());
+        }
+        if (!e.differentiates_ || !part.inputs[move.table].nodes) return;
+        const Index count = e.input_entries_[move.table];
+        for (Index i = 0; i < count; ++i) adjoint[i] = mode_ == Mode::logs ? adjoint[i] + table[i] : adjoint[i] * table[i];
+        normalise(adjoint, count);
+        const std::int32_t* nodes = part.inputs[move.table].nodes + start(move.table);
+        for (Index i = 0; i < count; ++i) w.shares[nodes[i]] += adjoint[i];
+    }
+
+    // The best states of the variables that a step maximises out, given those of its result.
+    void pick(const Move& move) {
+        const Part::Step& step = part.steps[move.table - part.inputs.size()];
+        const Ints &left = e.scope(step.left), &right = e.scope(step.right);
+        Ints gone;
+        for (const Ints* scope : {&left, &right})
+            for (int v : *scope)
+                if (!std::count(step.scope.begin(), step.scope.end(), v) && !std::count(gone.begin(), gone.end(), v))
+                    gone.push_back(v), w.states[v] = 0;
+        const double *a = w.tables[move.a] + position(left), *b = w.tables[move.b] + position(right);
+        Axes axes = e.axes(left, right, gone);
+        axes.erase(std::remove_if(axes.begin(), axes.end(), [](const Axis& axis) { return !axis.out; }), axes.end());
+        Odometer at(axes);
+        double best = -INFINITY;
+        Index choice = 0;
+        for (Index i = states(axes); i > 0; --i, at.next()) {
+            const double value = mode_ == Mode::logs ? a[at.a] + b[at.b] : a[at.a] * b[at.b];
+            if (value > best) best = value, choice = at.out;
+        }
+        for (auto v = gone.rbegin(); v != gone.rend(); choice /= part.sizes[*v++]) w.states[*v] = choice % part.sizes[*v];
+    }
+
+    // The targets that no belief gave: picked, given, or eliminated by a clause step.
+    void finish(double* out) {
+        if (e.differentiates_) {
+            for (int i = 0; e.maximises_ && i < int(part.inputs.size()); ++i)
+                if (part.inputs[i].nodes) w.shares[part.inputs[i].nodes[start(i) + position(e.scope(i))]] += 1;
+            differentiate(part.operations, w.values, w.shares);
+        }
+        for (std::size_t t = 0; t < part.targets.size(); ++t) {
+            const auto [v, node] = part.targets[t];
+            double *first = out + e.starts_[t], *last = first + part.sizes[v];
+            if (node >= 0) {
+                std::transform(&w.shares[node], &w.shares[node] + part.sizes[v], first, [](double p) { return std::max(p, 0.0); });
+                const double sum = std::accumulate(first, last, 0.0);
+                std::for_each(first, last, [&](double& p) { p /= sum; });
+            } else if (!e.believed_[t]) {
+                std::fill(first, last, 0.0);
+                first[w.states[v]] = 1;
+            }
+        }
+    }
+
+    const Executor& e;
+    const Part& part;
+    Executor::Workspace& w;
+    Pool& pool_;
+    Pulse* pulse_;
+    double share_;  // of the whole job
+    Mode mode_ = Mode::scaled;
+    bool unsound_ = false;
+    Wide total_;
+};
+
+void Executor::run(Index rows, const std::int32_t* states, const double* likelihoods, Wide* totals, double* out,
+                   int threads, Pulse& pulse) {
+    constexpr double kShortRun = 2e7;        // rows this cheap get a thread each; dearer ones share the threads
+    constexpr Index kKeptArena = 1 << 26;    // a larger arena goes back to the system after the run
+    const bool by_rows = rows > 1 && work_ < kShortRun;
+    const Index chunk = by_rows ? Index(kShortRun / 20 / work_) + 1 : rows;
+    std::vector<std::unique_ptr<Workspace>> workspaces(by_rows ? threads : 1);
+    Pool pool(threads, &pulse);
+    auto run_chunk = [&](Index task, int thread) {
+        auto& workspace = workspaces[thread];
+        if (!workspace) {
+            std::lock_guard<std::mutex> lock(mutex_);
+            if (spare_.empty()) workspace = std::make_unique<Workspace>(*this);
+            else workspace = std::move(spare_.back()), spare_.pop_back();
+        }
+        const RangeWatch watch;
+        Pool alone(1, nullptr);
+        Run run(*this, *workspace, by_rows ? alone : pool, by_rows ? nullptr : &pulse, 1.0 / double(rows));
+        for (Index row = task * chunk; row < std::min(rows, (task + 1) * chunk); ++row) {
+            if (thread == 0) pulse.done = double(row) / double(rows);
+            totals[row] = run.answer(states + row * columns(), likelihoods ? likelihoods + row * weights_ : nullptr,
+                                     out + row * width_);
+        }
+    };
+    if (by_rows) pool.run((rows + chunk - 1) / chunk, run_chunk);
+    else run_chunk(0, 0);
+    std::lock_guard<std::mutex> lock(mutex_);
+    for (auto& workspace : workspaces)
+        if (workspace && schedule_->peak <= kKeptArena) spare_.push_back(std::move(workspace));
+}
+
+}  // namespace mm

@@ -1,0 +1,455 @@
+// Large table steps.
+//
+// Axes fall into four groups, as in a batched matrix product: batch, m (a and out), n (b and out) and
+// k (summed). A tile is a block of m, n and k. Where all three are long, a tile is packed and goes to BLAS.
+// Most steps are thin and bound by memory instead. There the fastest axes of the largest table become
+// "lanes": every entry of a tile is a run of lanes, which vector instructions sweep. A table whose lanes
+// are not contiguous is gathered tile by tile.
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+#include "contract.h"
+
+#define MM_INLINE inline __attribute__((always_inline))
+
+namespace mm {
+
+using Stride = Index Axis::*;
+
+struct Lanes {
+    enum Kind { scalar, contiguous, scattered } kind = scalar;
+    std::vector<Index> offsets;  // per lane, if scattered
+    bool rows_inside = false;    // the table's fastest axis is no lane
+};
+
+class Tiled {
+public:
+    Tiled(Axes axes, bool maximise);
+    bool maximise, swapped = false, blas = false;
+    Axes batch, m, n, k;
+    Index lanes = 1, rows_m, rows_n, rows_k, block_m, block_n, block_k, tiles_m, tiles_n, tiles;
+    Index entries = 1, work, splits = 1;  // a small result is summed in `splits` stretches of k
+    Lanes a, b, out;
+    std::vector<Index> folds;  // out.offsets[i] gets the lanes folds[r * out.offsets.size() + i]
+
+private:
+    void choose_lanes(Axes& axes);
+};
+
+namespace {
+
+constexpr Index kBlasEdge = 64;  // products of this size stay on the calling thread in every BLAS
+
+Index extent(const Axes& axes, Stride stride) {
+    Index count = 1;
+    for (const Axis& axis : axes) count *= axis.*stride ? axis.size : 1;
+    return count;
+}
+
+Lanes::Kind kind_of(const Axes& lanes, Stride stride) {
+    bool none = true, dense = true;
+    Index expected = 1;
+    for (const Axis& axis : lanes) none &= axis.*stride == 0, dense &= axis.*stride == expected, expected *= axis.size;
+    return none ? Lanes::scalar : dense ? Lanes::contiguous : Lanes::scattered;
+}
+
+void sort_by(Axes& axes, Stride stride) {
+    std::stable_sort(axes.begin(), axes.end(), [&](const Axis& x, const Axis& y) {
+        return std::uint64_t(x.*stride - 1) < std::uint64_t(y.*stride - 1);  // absent axes last
+    });
+}
+
+}  // namespace
+
+void Tiled::choose_lanes(Axes& axes) {
+    const Stride strides[] = {&Axis::out, &Axis::a, &Axis::b};
+    const Stride largest = *std::max_element(std::begin(strides), std::end(strides),
+                                             [&](Stride x, Stride y) { return extent(axes, x) < extent(axes, y); });
+    sort_by(axes, largest);
+    Axes chosen;
+    for (const Axis& axis : axes) {
+        if (lanes >= 8 && lanes * axis.size > 512) break;
+        Axes more = chosen;
+        more.push_back(axis);
+        bool spoils = false;
+        for (Stride stride : strides) {
+            const auto before = kind_of(chosen, stride), after = kind_of(more, stride);
+            const bool big = extent(axes, stride) * 16 >= extent(axes, largest);
+            spoils |= before != after ? lanes >= (big ? 16 : 32) : after == Lanes::scattered && lanes >= 64;
+        }
+        if (spoils) break;
+        chosen = more, lanes *= axis.size;
+    }
+    if (kind_of(chosen, &Axis::a) == Lanes::scalar) {  // the kernels take a as a vector
+        swapped = true;
+        for (Axes* group : {&axes, &chosen})
+            for (Axis& axis : *group) std::swap(axis.a, axis.b);
+    }
+    axes.erase(axes.begin(), axes.begin() + chosen.size());
+    for (auto [table, stride] : {std::pair{&a, &Axis::a}, {&b, &Axis::b}, {&out, &Axis::out}}) {
+        table->kind = kind_of(chosen, stride);
+        if (table->kind == Lanes::scalar && table != &b) table->kind = Lanes::scattered;
+        for (const Axis& axis : axes) table->rows_inside |= axis.*stride == 1;
+    }
+    Odometer at(chosen);
+    for (Index l = 0; l < lanes; ++l, at.next()) {
+        if (a.kind == Lanes::scattered) a.offsets.push_back(at.a);
+        if (b.kind == Lanes::scattered) b.offsets.push_back(at.b);
+    }
+    if (out.kind != Lanes::scattered) return;
+    Axes kept, folded;
+    Index lane = 1;
+    for (const Axis& axis : chosen) (axis.out ? kept : folded).push_back({axis.size, lane, 0, axis.out}), lane *= axis.size;
+    Odometer entry(kept), fold(folded);
+    for (Index r = 0; r < states(folded); ++r, fold.next())
+        for (Index i = 0; i < states(kept); ++i, entry.next()) {
+            folds.push_back(fold.a + entry.a);
+            if (r == 0) out.offsets.push_back(entry.out);
+        }
+}
+
+Tiled::Tiled(Axes axes, bool maximise) : maximise(maximise) {
+    work = states(axes), entries = extent(axes, &Axis::out);
+    auto group = [&] {
+        batch = m = n = k = {};
+        for (const Axis& axis : axes) (!axis.out ? k : axis.a && axis.b ? batch : axis.b ? n : m).push_back(axis);
+        rows_m = states(m), rows_n = states(n), rows_k = states(k);
+    };
+    group();
+    blas = !maximise && matmul_loop && std::min({rows_m, rows_n, rows_k}) >= 32;
+    if (!blas) choose_lanes(axes), group();
+    // The axes that are fastest in either of their tables go first, so that a tile uses whole cache lines.
+    auto nearest = [](const Axis& axis) {
+        return std::min({std::uint64_t(axis.a - 1), std::uint64_t(axis.b - 1), std::uint64_t(axis.out - 1)});
+    };
+    const bool a_leads = extent(axes, &Axis::a) >= extent(axes, &Axis::b);
+    sort_by(batch, a_leads ? &Axis::a : &Axis::b), sort_by(k, a_leads ? &Axis::a : &Axis::b);
+    sort_by(m, &Axis::a), sort_by(n, &Axis::b);
+    for (Axes* rows : {&batch, &m, &n, &k})
+        std::stable_partition(rows->begin(), rows->end(), [&](const Axis& axis) { return nearest(axis) < 7; });
+
+    if (blas) {
+        block_m = std::min(rows_m, 4 * kBlasEdge), block_n = std::min(rows_n, 4 * kBlasEdge);
+        block_k = std::min(rows_k, kBlasEdge);
+    } else {
+        const Index room = std::max<Index>(16, 16384 / lanes), b_room = b.kind == Lanes::scalar ? 4096 : room;
+        block_k = std::min<Index>(rows_k, 16), block_n = std::min<Index>({rows_n, 16, room / 4});
+        block_m = std::min(rows_m, std::max<Index>(4, room / std::max(block_k, block_n)));
+        block_n = std::min(rows_n, std::max(block_n, std::min(room / block_m, b_room / block_k)));
+        if (a.kind == Lanes::scattered || b.kind == Lanes::scattered || lanes < 64)
+            block_k = std::min(rows_k, std::max(block_k, std::min(room / block_m, b_room / block_n)));
+    }
+    tiles_m = (rows_m + block_m - 1) / block_m, tiles_n = (rows_n + block_n - 1) / block_n;
+    tiles = states(batch) * tiles_m * tiles_n;
+    if (work >= 1 << 18 && tiles < 8 && entries <= 1 << 16)
+        splits = std::min({Index(16), work >> 17, (rows_k + block_k - 1) / block_k});
+    if (work >= Index(1) << 28 && tiles < 256 && entries <= 1 << 12)  // short tasks keep Ctrl-C prompt
+        splits = std::min(Index(128), (rows_k + block_k - 1) / block_k);
+}
+
+namespace {
+
+// Per-thread room for one tile.
+struct Scratch {
+    std::vector<double> numbers[4];
+    std::vector<Index> offsets[10];
+    double* doubles(int which, Index count) {
+        auto& room = numbers[which];
+        if (Index(room.size()) < count + 8) room.resize(count + 8);
+        return room.data() + (-reinterpret_cast<std::uintptr_t>(room.data()) % 64) / 8;
+    }
+    Index* indices(int which, Index count) {
+        if (Index(offsets[which].size()) < count) offsets[which].resize(count);
+        return offsets[which].data();
+    }
+};
+thread_local Scratch per_thread;
+
+// A table seen as a matrix: entry (row, column) starts at base[rows[row] + columns[column]].
+template <class T>
+struct View {
+    T* base;
+    const Index *rows, *columns;
+    MM_INLINE T* at(Index row, Index column) const { return base + rows[row] + columns[column]; }
+};
+
+template <int W>
+struct Vector {
+    typedef double type __attribute__((vector_size(8 * W), aligned(8)));
+};
+template <>
+struct Vector<1> {
+    typedef double type;
+};
+
+// MR × NR runs of lanes, from lane `l` for as long as whole vectors last.
+template <int W, bool Max, bool BLanes, int MR, int NR>
+MM_INLINE void sweep(Index& l, Index lanes, View<const double> a, View<const double> b, View<double> out, Index depth,
+                     bool resume) {
+    using V = typename Vector<W>::type;
+    for (; l + W <= lanes; l += W) {
+        V sum[MR][NR];
+#pragma GCC unroll 4
+        for (int i = 0; i < MR; ++i)
+#pragma GCC unroll 4
+            for (int j = 0; j < NR; ++j) sum[i][j] = resume ? *reinterpret_cast<V*>(out.at(i, j) + l) : V{};
+        for (Index k = 0; k < depth; ++k) {
+            std::conditional_t<BLanes, V, double> y[NR];
+#pragma GCC unroll 4
+            for (int j = 0; j < NR; ++j) {
+                if constexpr (BLanes) y[j] = *reinterpret_cast<const V*>(b.at(j, k) + l);
+                else y[j] = *b.at(j, k);
+            }
+#pragma GCC unroll 4
+            for (int i = 0; i < MR; ++i) {
+                const V x = *reinterpret_cast<const V*>(a.at(i, k) + l);
+#pragma GCC unroll 4
+                for (int j = 0; j < NR; ++j) {
+                    const V term = x * y[j];
+                    sum[i][j] = Max ? (term > sum[i][j] ? term : sum[i][j]) : sum[i][j] + term;
+                }
+            }
+        }
+#pragma GCC unroll 4
+        for (int i = 0; i < MR; ++i)
+#pragma GCC unroll 4
+            for (int j = 0; j < NR; ++j) *reinterpret_cast<V*>(out.at(i, j) + l) = sum[i][j];
+    }
+}
+
+template <int W, bool Max, bool BLanes>
+MM_INLINE void multiply(Index lanes, View<const double> a, View<const double> b, View<double> out, Index height,
+                        Index width, Index depth, bool resume) {
+    constexpr int MR = W == 8 ? 4 : 2;
+    for (Index i = 0, tall; i < height; i += tall) {
+        tall = height - i >= MR ? MR : 1;
+        for (Index j = 0, wide; j < width; j += wide) {
+            wide = width - j >= 4 ? 4 : width - j >= 2 ? 2 : 1;
+            const View<const double> x{a.base, a.rows + i, a.columns}, y{b.base, b.rows + j, b.columns};
+            const View<double> z{out.base, out.rows + i, out.columns + j};
+            Index l = 0;
+#define MM_BLOCK(M, N)                                                   \
+    if (tall == M && wide == N) {                                        \
+        sweep<W, Max, BLanes, M, N>(l, lanes, x, y, z, depth, resume);   \
+        sweep<1, Max, BLanes, M, N>(l, lanes, x, y, z, depth, resume);   \
+    }
+            MM_BLOCK(MR, 4) MM_BLOCK(MR, 2) MM_BLOCK(MR, 1) MM_BLOCK(1, 4) MM_BLOCK(1, 2) MM_BLOCK(1, 1)
+#undef MM_BLOCK
+        }
+    }
+}
+
+// Magnitudes order like their bits, and integer maxima vectorise where float ones may not.
+MM_INLINE Index magnitude(double value) {
+    Index bits;
+    std::memcpy(&bits, &value, 8);
+    return bits & INT64_MAX;
+}
+
+MM_INLINE View<double> dense(Scratch& scratch, int which, Index height, Index width, Index lanes) {
+    Index* steps = scratch.indices(6 + which, height + width);
+    for (Index i = 0; i < height; ++i) steps[i] = i * width * lanes;
+    for (Index j = 0; j < width; ++j) steps[height + j] = j * lanes;
+    return {scratch.doubles(which, height * width * lanes), steps, steps + height};
+}
+
+MM_INLINE View<const double> gather(Scratch& scratch, int which, View<const double> from, const Lanes& how,
+                                    Index height, Index depth, bool reuse) {
+    const Index lanes = Index(how.offsets.size());
+    const Index* offsets = how.offsets.data();
+    const View<double> to = dense(scratch, which, height, depth, lanes);
+    const Index run = how.rows_inside ? 8 : lanes;  // few cache lines at a time, where rows share them
+    for (Index first = 0; first < lanes && !reuse; first += run)
+        for (Index i = 0; i < height; ++i)
+            for (Index k = 0; k < depth; ++k) {
+                const double* __restrict source = from.at(i, k);
+                double* __restrict target = to.at(i, k);
+                for (Index l = first, end = std::min(lanes, first + run); l < end; ++l) target[l] = source[offsets[l]];
+            }
+    return {to.base, to.rows, to.columns};
+}
+
+template <bool Max>
+MM_INLINE Index scatter(const Tiled& t, Scratch& scratch, View<double> from, View<double> to, Index height, Index width) {
+    const Index count = Index(t.out.offsets.size()), *offsets = t.out.offsets.data();
+    Index largest = 0;
+    for (Index i = 0; i < height; ++i)
+        for (Index j = 0; j < width; ++j) {
+            const double* source = from.at(i, j);
+            if (count < t.lanes) {
+                double* __restrict sums = scratch.doubles(3, count);
+                const Index* fold = t.folds.data();
+                for (Index l = 0; l < count; ++l) sums[l] = source[fold[l]];
+                for (fold += count; fold < t.folds.data() + t.lanes; fold += count)
+                    for (Index l = 0; l < count; ++l)
+                        sums[l] = Max ? std::max(sums[l], source[fold[l]]) : sums[l] + source[fold[l]];
+                source = sums;
+            }
+            double* __restrict target = to.at(i, j);
+            for (Index l = 0; l < count; ++l) target[offsets[l]] = source[l];
+            for (Index l = 0; l < count; ++l) largest = std::max(largest, magnitude(source[l]));
+        }
+    return largest;
+}
+
+// Packs a matrix by rows, and returns the bits of its smallest magnitude that is not zero.
+MM_INLINE Index pack(double* __restrict to, View<const double> from, Index height, Index depth) {
+    for (Index top = 0; top < height; top += 8)
+        for (Index first = 0; first < depth; first += 8)
+            for (Index i = top; i < std::min(height, top + 8); ++i)
+                for (Index k = first; k < std::min(depth, first + 8); ++k) to[i * depth + k] = *from.at(i, k);
+    Index smallest = INT64_MAX - 1;
+    for (Index i = 0; i < height * depth; ++i) smallest = std::min(smallest, (magnitude(to[i]) - 1) & INT64_MAX);
+    return smallest;
+}
+
+MM_INLINE void multiply_blas(Scratch& scratch, View<const double> a, View<const double> b, double* out, Index height,
+                             Index width, Index depth, bool resume) {
+    double *x = scratch.doubles(0, height * depth), *y = scratch.doubles(1, width * depth);
+    double* __restrict z = scratch.doubles(3, kBlasEdge * kBlasEdge);
+    // A BLAS need not raise the underflow flag, so the exponents are checked here.
+    const Index least = pack(x, a, height, depth) >> 52;
+    if (least + (pack(y, {b.base, b.columns, b.rows}, depth, width) >> 52) <= 1024) RangeWatch::trip();
+    for (Index top = 0; top < height; top += kBlasEdge)
+        for (Index first = 0; first < width; first += kBlasEdge) {
+            const Index tall = std::min(kBlasEdge, height - top), wide = std::min(kBlasEdge, width - first);
+            double* corner = out + top * width + first;
+            char* tables[] = {reinterpret_cast<char*>(x + top * depth), reinterpret_cast<char*>(y + first),
+                              reinterpret_cast<char*>(resume ? z : corner)};
+            const std::intptr_t sizes[] = {1, tall, depth, wide};
+            const std::intptr_t steps[] = {0, 0, 0, 8 * depth, 8, 8 * width, 8, 8 * (resume ? wide : width), 8};
+            matmul_loop(tables, sizes, steps, nullptr);
+            for (Index i = 0; resume && i < tall; ++i)
+                for (Index j = 0; j < wide; ++j) corner[i * width + j] += z[i * wide + j];
+        }
+}
+
+struct Job {
+    const Tiled& tiled;
+    const double *a, *b;
+    double* out;
+    Index first_tile, last_tile, first_k, last_k;
+};
+
+MM_INLINE void list(const Axes& axes, Index start, Index count, Index* first, Index* second, Index Odometer::*one,
+                    Index Odometer::*other) {
+    Odometer at(axes, start);
+    for (Index i = 0; i < count; ++i, at.next()) first[i] = at.*one, second[i] = at.*other;
+}
+
+// Returns the bits of the largest magnitude written.
+template <int W, bool Max>
+MM_INLINE Index run_job(const Job& job) {
+    const Tiled& t = job.tiled;
+    Scratch& scratch = per_thread;
+    Index *a_m = scratch.indices(0, t.block_m), *out_m = scratch.indices(1, t.block_m);
+    Index *b_n = scratch.indices(2, t.block_n), *out_n = scratch.indices(3, t.block_n);
+    Index *a_k = scratch.indices(4, t.block_k), *b_k = scratch.indices(5, t.block_k);
+    const bool one_k = job.last_k - job.first_k <= t.block_k, direct = t.out.kind == Lanes::contiguous;
+    Index largest = 0, last_m = -1, last_n = -1, last_a = -1, last_b = -1;
+    Index tile_n = job.first_tile % t.tiles_n, tile_m = job.first_tile / t.tiles_n % t.tiles_m;
+    Odometer batch(t.batch, job.first_tile / t.tiles_n / t.tiles_m);
+    for (Index tile = job.first_tile; tile < job.last_tile; ++tile) {
+        const Index m = tile_m * t.block_m, height = std::min(t.block_m, t.rows_m - m);
+        const Index n = tile_n * t.block_n, width = std::min(t.block_n, t.rows_n - n);
+        if (m != last_m) list(t.m, m, height, a_m, out_m, &Odometer::a, &Odometer::out);
+        if (n != last_n) list(t.n, n, width, b_n, out_n, &Odometer::b, &Odometer::out);
+        const View<double> result{job.out + batch.out, out_m, out_n};
+        const View<double> sums = direct ? result : dense(scratch, 2, height, width, t.lanes);
+        for (Index k = job.first_k; k < job.last_k; k += t.block_k) {
+            const Index depth = std::min(t.block_k, job.last_k - k);
+            if (!one_k || tile == job.first_tile) list(t.k, k, depth, a_k, b_k, &Odometer::a, &Odometer::b);
+            View<const double> a{job.a + batch.a, a_m, a_k}, b{job.b + batch.b, b_n, b_k};
+            if (t.a.kind == Lanes::scattered)
+                a = gather(scratch, 0, a, t.a, height, depth, one_k && m == last_m && batch.a == last_a);
+            if (t.b.kind == Lanes::scattered)
+                b = gather(scratch, 1, b, t.b, width, depth, one_k && n == last_n && batch.b == last_b);
+            const bool resume = k > job.first_k;
+            if (!Max && t.blas) multiply_blas(scratch, a, b, sums.base, height, width, depth, resume);
+            else if (t.b.kind == Lanes::scalar) multiply<W, Max, false>(t.lanes, a, b, sums, height, width, depth, resume);
+            else multiply<W, Max, true>(t.lanes, a, b, sums, height, width, depth, resume);
+        }
+        if (t.blas) {
+            for (Index i = 0; i < height; ++i)
+                for (Index j = 0; j < width; ++j) *result.at(i, j) = sums.base[i * width + j];
+            for (Index i = 0; i < height * width; ++i) largest = std::max(largest, magnitude(sums.base[i]));
+        } else if (direct) {
+            for (Index i = 0; i < height; ++i)
+                for (Index j = 0; j < width; ++j) {
+                    const double* run = result.at(i, j);
+                    for (Index l = 0; l < t.lanes; ++l) largest = std::max(largest, magnitude(run[l]));
+                }
+        } else {
+            largest = std::max(largest, scatter<Max>(t, scratch, sums, result, height, width));
+        }
+        last_m = m, last_n = n, last_a = batch.a, last_b = batch.b;
+        if (++tile_n < t.tiles_n) continue;
+        tile_n = 0;
+        if (++tile_m == t.tiles_m) tile_m = 0, batch.next();
+    }
+    return largest;
+}
+
+#define MM_RUNNER(name, W, attributes) \
+    attributes Index name(const Job& job) { return job.tiled.maximise ? run_job<W, true>(job) : run_job<W, false>(job); }
+MM_RUNNER(run_plain, 2, )
+#ifdef __x86_64__
+MM_RUNNER(run_avx2, 4, __attribute__((target("avx2,fma"))))
+MM_RUNNER(run_avx512, 8, __attribute__((target("avx512f,avx512dq,avx512vl,fma"))))
+#endif
+
+using Runner = Index (*)(const Job&);
+
+// The widest kernel that this processor runs. MMCOMPILE_LANES=2 or 4 asks for a narrower one, for tests.
+Runner best_runner() {
+#ifdef __x86_64__
+    const char* asked = std::getenv("MMCOMPILE_LANES");
+    const int most = asked ? std::atoi(asked) : 8;
+    if (most >= 8 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) return run_avx512;
+    if (most >= 4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return run_avx2;
+#endif
+    return run_plain;
+}
+
+double from_bits(Index bits) {
+    double value;
+    std::memcpy(&value, &bits, 8);
+    return value;
+}
+
+}  // namespace
+
+std::shared_ptr<const Tiled> make_tiled(const Axes& axes, bool maximise) {
+    return std::make_shared<const Tiled>(axes, maximise);
+}
+
+double run_tiles(const Tiled& t, const double* a, const double* b, double* out, Pool& pool) {
+    static const Runner runner = best_runner();
+    if (t.swapped) std::swap(a, b);
+    if (t.work < 1 << 16) return from_bits(runner({t, a, b, out, 0, t.tiles, 0, t.rows_k}));
+
+    // The cut depends on the step alone, so that the thread count never changes a result.
+    const Index runs = t.splits > 1 ? 1 : std::min(t.tiles, std::max(std::min<Index>(t.work >> 15, 16), t.work >> 22));
+    const Index blocks = (t.rows_k + t.block_k - 1) / t.block_k;
+    std::vector<double> partial((t.splits - 1) * t.entries);
+    std::vector<Index> largest(runs * t.splits);
+    std::atomic<bool> tripped{false};
+    pool.run(runs * t.splits, [&](Index task, int) {
+        const RangeWatch watch;
+        const Index run = task % runs, split = task / runs;
+        largest[task] = runner({t, a, b, split ? &partial[(split - 1) * t.entries] : out, t.tiles * run / runs,
+                                t.tiles * (run + 1) / runs, blocks * split / t.splits * t.block_k,
+                                std::min(t.rows_k, blocks * (split + 1) / t.splits * t.block_k)});
+        if (RangeWatch::tripped()) tripped = true;
+    });
+    if (tripped) RangeWatch::trip();
+    for (std::size_t first = 0; first < partial.size(); first += t.entries)
+        for (Index i = 0; i < t.entries; ++i) {
+            out[i] = t.maximise ? std::max(out[i], partial[first + i]) : out[i] + partial[first + i];
+            largest[0] = std::max(largest[0], magnitude(out[i]));
+        }
+    return from_bits(*std::max_element(largest.begin(), largest.end()));
+}
+
+}  // namespace mm

@@ -1,0 +1,129 @@
+"""Gates as small tables, at Quickscore's cost and with no subtraction.
+
+A negative finding is a product over its causes. Any other gate becomes a chain whose auxiliary
+variable is the highest level drawn so far. All chains take their causes in one order, so a sweep
+over the causes carries one bit for each positive finding that is under way: "explained yet?"
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from mmcompile._ir import Array, Factor, NoisyMax, Table
+from mmcompile._ir.gate import highest
+from mmcompile._passes.problem import Problem
+
+_FEW = 64  # gates that the sweep compares at each choice
+
+
+def split_negative_findings(problem: Problem) -> Problem:
+    """Replace each gate that is observed at its lowest level by one-variable tables."""
+    known = problem.known
+    factors: list[Factor] = []
+    merged: dict[tuple[int, ...], list[float]] = {}
+    for factor in problem.factors:
+        if not isinstance(factor, NoisyMax) or known.get(factor.scope[-1]) != factor.order[0]:
+            factors.append(factor)
+            continue
+        terms = [((v,), effect[:, 0].tolist()) for v, effect in zip(factor.scope, factor.effects)]
+        for scope, term in [((), [float(factor.leak[0])]), *terms]:
+            earlier = merged.pop(scope, None)
+            if earlier and any(0 < value < 1e-150 for value in earlier + term):  # a product could underflow
+                factors.append(Table(scope, np.array(earlier if scope else earlier[0])))
+            elif earlier:
+                term = [a * b for a, b in zip(earlier, term)]
+            merged[scope] = term
+    factors += [Table(scope, np.array(term if scope else term[0])) for scope, term in merged.items()]
+    return problem.with_factors(factors)
+
+
+def chain_gates(problem: Problem, least: int) -> Problem:
+    """Replace each gate whose table would have `least` entries by a chain, and tabulate the others."""
+    factors: list[Factor] = []
+    gates: list[NoisyMax] = []
+    for factor in problem.factors:
+        if isinstance(factor, NoisyMax) and len(factor.scope) > 3 and factor.entries >= least:
+            gates.append(factor)
+        else:
+            factors.append(factor.table() if isinstance(factor, NoisyMax) else factor)
+    if not gates:
+        return problem.with_factors(factors)
+
+    known, sizes = problem.known, list(problem.sizes)
+    chains = [_Chain(gate, known.get(gate.scope[-1])) for gate in gates]
+    order: list[int] = []
+    for cause, members in _sweep(gates):
+        for chain in (chains[member] for member in members):
+            order += chain.reached
+            factors.append(chain.link(cause, sizes))
+        order.append(cause)
+    noisy = problem.noisy.union(range(len(problem.sizes), len(sizes)))
+    return replace(problem, factors=tuple(factors), sizes=tuple(sizes), noisy=noisy, order=tuple(order))
+
+
+class _Chain:
+    """One gate's chain while it grows."""
+
+    def __init__(self, gate: NoisyMax, observed: int | None) -> None:
+        self.gate, self.observed = gate, observed
+        self.effects = dict(zip(gate.scope, map(self._levels, gate.effects)))
+        self.reached: tuple[int, ...] = ()  # the last auxiliary variable
+
+    def _levels(self, draws: Array) -> Array:
+        """Given the child's level, a draw matters only as "below it" or "at it"."""
+        if self.observed is None:
+            return draws
+        level = self.gate.order.index(self.observed)
+        return np.stack([draws[..., :level].sum(axis=-1), draws[..., level]], axis=-1)
+
+    def link(self, cause: int, sizes: list[int]) -> Table:
+        effect = self.effects.pop(cause)
+        levels = effect.shape[-1]
+        values = highest(np.eye(levels)[:, None] if self.reached else self._levels(self.gate.leak), effect)
+        scope = (*self.reached, cause)
+        if self.effects:
+            self.reached = (len(sizes),)
+            sizes.append(levels)
+            return Table(scope + self.reached, values)
+        if self.observed is not None:
+            return Table(scope, values[..., 1].copy())
+        return Table((*scope, self.gate.scope[-1]), values.take(np.argsort(self.gate.order), axis=-1))
+
+
+def _sweep(gates: list[NoisyMax]) -> list[tuple[int, list[int]]]:
+    """The causes, each with its gates, in an order that keeps few gates under way at a time."""
+    members: dict[int, list[int]] = {}
+    for index, gate in enumerate(gates):
+        for cause in gate.scope[:-1]:
+            members.setdefault(cause, []).append(index)
+    shared = [Counter(o for cause in gate.scope[:-1] for o in members[cause][:_FEW]) for gate in gates]
+
+    # Finish next the gate that needs the fewest others started. `widths` counts those under way.
+    started: dict[int, int] = {}
+    finished: dict[int, int] = {}
+    active: dict[int, None] = {}
+    widths: list[int] = []
+    waiting = sorted(range(len(gates)), key=lambda g: -len(shared[g]))
+    while len(finished) < len(gates):
+        while waiting and waiting[-1] in started:
+            waiting.pop()
+        choices = [*list(active)[:_FEW], *(g for g in waiting[-_FEW:] if g not in started)]
+        chosen = min(choices, key=lambda g: sum(o not in started for o in shared[g]))
+        needed = {o for o in (chosen, *shared[chosen]) if o not in started}
+        while needed:
+            nearest = max(sorted(needed), key=lambda g: sum(n for o, n in shared[g].items() if o in active))
+            needed.remove(nearest)
+            started[nearest], active[nearest] = len(widths), None
+            widths.append(len(active))
+        del active[chosen]
+        finished[chosen] = len(widths)
+        widths.append(len(active))
+
+    def moment(cause: int) -> tuple[int, list[int]]:
+        """When all the cause's gates, and the fewest others, are under way. A private cause goes first."""
+        own = members[cause]
+        first, last = max(started[g] for g in own), min(finished[g] for g in own)
+        return -1 if len(own) == 1 else min(range(first, last), key=widths.__getitem__, default=first), own
+
+    return [(cause, members[cause]) for cause in sorted(members, key=moment)]

@@ -1,0 +1,153 @@
+"""Find noisy-OR, noisy-AND and noisy-MAX gates in tables, in any axis and state order."""
+
+from collections.abc import Iterator
+from functools import reduce
+from itertools import islice
+
+import numpy as np
+
+from mmcompile._ir import Array, Factor, NoisyMax, Table
+from mmcompile._ir.gate import highest
+from mmcompile._native import core
+from mmcompile._passes.problem import Problem, matches
+
+_MAX_ORDERS = 24  # of the child's states, tried per table
+
+
+def match_gate(table: Table, tolerance: float = 0) -> NoisyMax | None:
+    """The gate that a table is, if any. In a factor that is no CPT, any axis that sums to 1 may be the child."""
+    count = len(table.scope)
+    axes = [count - 1] if table.is_cpt else [a for a in range(count) if core.sums_to_one(table.values, a)]
+    for axis in axes:
+        rows = np.moveaxis(table.values, axis, -1)
+        if count < 2 or rows.shape[-1] < 2:
+            continue
+        scope = (*table.scope[:axis], *table.scope[axis + 1 :], table.scope[axis])
+        for order in islice(_orders(rows, 1e-10 + 4 * count * tolerance), _MAX_ORDERS):
+            gate = _fit(scope, rows, order) if order else None
+            if gate and matches(gate.table().values, rows, tolerance):
+                return gate
+    return None
+
+
+def _fibres(values: Array, through: tuple[int, ...], axes: int) -> list[Array]:
+    """The lines through one entry, along each of the first `axes` axes."""
+    return [values[(*through[:a], slice(None), *through[a + 1 :])] for a in range(axes)]
+
+
+def _peak(values: Array) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(values.argmax(), values.shape)))
+
+
+def _orders(rows: Array, slack: float) -> Iterator[tuple[int, ...]]:
+    """Orders in which P(child ≤ level) is a product over the parents at every level; () for a dead end."""
+    levels = rows.shape[-1]
+    stack: list[tuple[tuple[int, ...], Array | float]] = [((), 0.0)]
+    while stack:
+        order, below = stack.pop()
+        rest = [state for state in range(levels) if state not in order]
+        if len(rest) == 1:
+            yield (*order, *rest)
+            continue
+        height = len(stack)
+        for state in reversed(rest):
+            cumulative = below + rows[..., state]
+            peak = _peak(cumulative)
+            top = cumulative[peak]
+            lines = [line / (top or 1) for line in _fibres(cumulative, peak, cumulative.ndim)]
+            if np.abs(top * reduce(np.multiply.outer, lines) - cumulative).max() <= slack:
+                stack.append(((*order, state), cumulative))
+        if len(stack) == height:
+            yield ()
+
+
+def _fit(scope: tuple[int, ...], rows: Array, order: tuple[int, ...]) -> NoisyMax | None:
+    """The lowest row is the leak. Undoing the leak in the rows next to it gives each cause's effect."""
+    ranked = rows[..., order]
+    absent = _peak(-(ranked @ np.arange(len(order), dtype=float)))
+    leak = ranked[absent]
+    alone = np.concatenate(_fibres(ranked, absent, len(absent)))
+    effects, below = np.zeros_like(alone), np.zeros(len(alone))
+    for level, reach in enumerate(np.cumsum(leak).tolist()):
+        if reach:
+            extra = alone[:, level] - leak[level] * below
+            effects[:, level] = np.where(extra > 2e-15 * alone[:, level], extra / reach, 0)
+            below += effects[:, level]
+    if not below.all():
+        return None
+    effects /= below[:, None]
+    effects[(alone == leak).all(axis=1)] = np.eye(len(order))[0]
+    split = np.split(effects, np.cumsum(rows.shape[:-2], dtype=int))
+    return NoisyMax(scope, rows.shape, order, leak / leak.sum(), tuple(split))
+
+
+def find_gates(problem: Problem, least: int) -> Problem:
+    """Replace tables by gates: those of three or more parents and `least` entries, and links of chains."""
+    holders = problem.holders()
+    inner = {v for v, held in holders.items() if len(held) == 2 and _is_hidden(problem, v)}
+    seen: dict[tuple[object, ...], NoisyMax | None] = {}
+
+    def rewrite(factor: Factor) -> Factor:
+        if not isinstance(factor, Table) or len(factor.scope) < 3:
+            return factor
+        is_link = factor.entries <= 125 and not inner.isdisjoint(factor.scope) and not factor.values.all()
+        if not is_link and (len(factor.scope) < 4 or factor.entries < least):
+            return factor
+        key = (factor.shape, factor.is_cpt, factor.values.tobytes())
+        if key not in seen:
+            seen[key] = match_gate(Table(tuple(range(len(factor.scope))), factor.values, factor.is_cpt))
+        if (gate := seen[key]) is None:
+            return factor
+        return NoisyMax(
+            tuple(factor.scope[a] for a in gate.scope), gate.shape, gate.order, gate.leak, gate.effects
+        )
+
+    return problem.with_factors([rewrite(factor) for factor in problem.factors])
+
+
+def _is_hidden(problem: Problem, variable: int) -> bool:
+    return variable not in problem.wanted and variable not in problem.domains
+
+
+def join_chains(problem: Problem) -> Problem:
+    """Make one gate of gates that only hand their level on through a variable that nobody asks about."""
+    holders = problem.holders()
+    gates = {i: f for i, f in enumerate(problem.factors) if isinstance(f, NoisyMax)}
+    feeder = {
+        gate.scope[-1]: index
+        for index, gate in gates.items()
+        if len(holders[gate.scope[-1]]) == 2 and _is_hidden(problem, gate.scope[-1])
+    }
+    # For each link, the matrix that takes the feeding gate's levels to the fed gate's.
+    carries: dict[int, Array] = {}
+    for gate in gates.values():
+        for parent, effect in zip(gate.scope, gate.effects):
+            if parent in feeder:
+                carry = effect[list(gates[feeder[parent]].order)]
+                levels = carry.argmax(axis=1).tolist()
+                if np.count_nonzero(carry) == len(carry) and levels[0] == 0 and levels == sorted(levels):
+                    carries[parent] = carry
+
+    factors: dict[int, Factor] = dict(enumerate(problem.factors))
+    sizes = list(problem.sizes)
+    for index, last in gates.items():
+        if last.scope[-1] in carries or carries.keys().isdisjoint(last.scope):
+            continue
+        causes: dict[int, Array] = {}
+        leak = np.eye(len(last.order))[0]
+        stack = [(last, np.eye(len(last.order)))]
+        while stack:
+            gate, carry = stack.pop()
+            leak = highest(leak, gate.leak @ carry)
+            for parent, effect in zip(gate.scope, gate.effects):
+                if parent in carries and last.scope[-1] not in gates[feeder[parent]].scope:
+                    stack.append((gates[feeder[parent]], carries[parent] @ carry))
+                    del factors[feeder[parent]]
+                    sizes[parent] = 1
+                else:
+                    causes[parent] = (
+                        highest(causes[parent], effect @ carry) if parent in causes else effect @ carry
+                    )
+        shape = (*map(len, causes.values()), last.shape[-1])
+        factors[index] = NoisyMax((*causes, last.scope[-1]), shape, last.order, leak, tuple(causes.values()))
+    return problem.with_factors(list(factors.values()), sizes)

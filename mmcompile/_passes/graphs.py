@@ -1,0 +1,108 @@
+"""Find decision trees and graphs in tables, and spell a graph as small tables that keep its sharing."""
+
+from collections import Counter
+
+import numpy as np
+
+from mmcompile._errors import LimitError
+from mmcompile._ir import Array, DecisionGraph, Factor, Node, Rules, Table
+from mmcompile._native import core
+from mmcompile._passes.problem import EXACT, Problem, matches
+
+_MAX_NODES = 2**14
+_MAX_LAYER = 2**22  # entries
+_DONE = -1
+
+
+def match_graph(table: Table, tolerance: float = 0, limit: int = _MAX_NODES) -> DecisionGraph | None:
+    """A graph in which equal subgraphs are shared, unless it needs over `limit` nodes."""
+    tested = table.shape[: len(table.shape) - table.is_cpt]
+    rows = table.values.reshape(-1, table.shape[-1] if table.is_cpt else 1)
+    keys = np.stack([_clusters(column, tolerance) for column in rows.T], axis=1)
+    _, first, numbers = np.unique(
+        keys.view(f"V{keys[0].nbytes}").ravel(), return_index=True, return_inverse=True
+    )
+    if len(first) > limit * max(tested, default=1) + 1 or not matches(rows[first][numbers], rows, tolerance):
+        return None
+    found = core.decision_graph(numbers.reshape(tested), limit)
+    if found is None:
+        return None
+    nodes = tuple(Node(table.scope[axis], tuple(branches)) for axis, branches in found)
+    graph = DecisionGraph(table.scope, table.shape, nodes, rows[first], table.is_cpt)
+    return graph if matches(graph.table().values, table.values, tolerance) else None
+
+
+def _clusters(values: Array, tolerance: float) -> np.ndarray:
+    """A number per value, shared by those that count as equal."""
+    distinct, numbers = np.unique(values, return_inverse=True)
+    gaps = np.diff(distinct) > np.maximum(tolerance / 4, EXACT / 16 * np.abs(distinct[1:]))
+    return np.concatenate([[0], np.cumsum(gaps)])[numbers]
+
+
+def find_graphs(problem: Problem, least: int, gain: float) -> Problem:
+    """Replace each table of `least` entries by its graph, if that has `gain` times fewer branches than rows."""
+
+    def rewrite(factor: Factor) -> Factor:
+        if not isinstance(factor, Table) or factor.entries < least or len(factor.scope) < 2:
+            return factor
+        room = factor.entries / (factor.shape[-1] if factor.is_cpt else 1) / gain
+        if len(np.unique(factor.values[..., 0] if factor.is_cpt else factor.values)) > 16 * room:
+            return factor
+        graph = match_graph(factor, limit=min(_MAX_NODES, int(room)))
+        edges = sum(len(set(node.branches)) - 1 for node in graph.nodes) + 1 if graph else room
+        return graph if graph and edges < room else factor
+
+    return problem.with_factors([rewrite(factor) for factor in problem.factors])
+
+
+def layer_graphs(problem: Problem, least: int) -> Problem:
+    """Replace each graph or rule list by its `layers`, or by its table if that has under `least` entries."""
+    sizes = list(problem.sizes)
+    factors: list[Factor] = []
+    for factor in problem.factors:
+        if not isinstance(factor, Rules | DecisionGraph):
+            factors.append(factor)
+        elif factor.entries < least:
+            factors.append(factor.table())
+        else:
+            factors += layers(factor.graph() if isinstance(factor, Rules) else factor, sizes)
+    return problem.with_factors(factors, sizes)
+
+
+def layers(graph: DecisionGraph, sizes: list[int]) -> list[Table]:
+    """A chain of tables, each testing one variable. The auxiliary variable between two is the node reached.
+
+    That is the disjunctive edge of section 2.2.2. The new variables' sizes are appended to `sizes`.
+    """
+    child = graph.scope[-1:] if graph.is_cpt else ()
+    if not graph.nodes:
+        return [Table(child, graph.leaves[0] if child else graph.leaves[0, 0, ...])]
+    blocked = Counter(to for node in graph.nodes for to in node.branches)
+    live: list[int] = [0]
+    before: tuple[int, ...] = ()
+    tables = []
+    while live != [_DONE]:
+        ready = [at for at in live if at != _DONE and not blocked[at]] or [min(set(live) - {_DONE})]
+        variable = Counter(graph.nodes[at].variable for at in ready).most_common(1)[0][0]
+        tests = {at: graph.nodes[at].branches for at in ready if graph.nodes[at].variable == variable}
+        targets = [to for branches in tests.values() for to in branches]
+        blocked.subtract(targets)
+        after = sorted({at for at in live if at not in tests} | {max(to, _DONE) for to in targets})
+        column = {at: index for index, at in enumerate(after)}
+        weighs = min(targets) < 0  # a leaf's row is multiplied in where the leaf is reached
+        shape = (len(live), len(targets) // len(tests), len(after), graph.leaves.shape[1] if weighs else 1)
+        if np.prod(shape, dtype=float) > _MAX_LAYER:
+            raise LimitError(f"a decision graph is too large: {len(live)} of its nodes stand side by side")
+        values = np.zeros(shape)
+        for row, at in enumerate(live):
+            if at not in tests:
+                values[row, :, column[at]] = 1
+            for state, to in enumerate(tests.get(at, ())):
+                values[row, state, column[max(to, _DONE)]] = graph.leaves[~to] if to < 0 else 1
+        following = (len(sizes),) if len(after) > 1 else ()
+        sizes += [len(after)] * len(following)
+        groups = (before, (variable,), following, child if weighs else ())
+        kept = [size for size, group in zip(shape, groups) if group]
+        tables.append(Table(sum(groups, ()), values.reshape(kept)))
+        live, before = after, following
+    return tables

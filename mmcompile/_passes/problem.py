@@ -1,0 +1,61 @@
+"""The value that passes rewrite."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mmcompile._ir import Array, Factor, Network, Table
+from mmcompile._ir.plan import Question
+
+EXACT = 1e-12
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Problem:
+    """A product of factors, to be summed over every variable that is not `wanted`."""
+
+    sizes: tuple[int, ...]  # states left; 1 for a variable that is observed or already summed out
+    factors: tuple[Factor, ...]
+    wanted: frozenset[int]  # asked about, or observed at run time
+    late: frozenset[int]  # observed at run time: these keep all their states
+    domains: dict[int, tuple[int, ...]]  # the states left, where some are ruled out
+    noisy: frozenset[int] = frozenset()  # auxiliary variables that must be summed even under max
+    order: tuple[int, ...] = field(default=())  # an elimination order that a pass recommends
+
+    @classmethod
+    def of(cls, network: Network, question: Question) -> "Problem":
+        late = frozenset(question.observed)
+        known = {v: 0 for v, size in enumerate(network._sizes) if size == 1} | question.evidence.hard
+        soft = tuple(Table((v,), likelihoods) for v, likelihoods in question.evidence.soft.items())
+        return cls(network._sizes, network._factors + soft, late.union(question.query), late, {}).knowing(
+            known
+        )
+
+    @property
+    def known(self) -> dict[int, int]:
+        """The variables with one state left."""
+        return {v: states[0] for v, states in self.domains.items() if len(states) == 1}
+
+    def knowing(self, states: dict[int, int]) -> "Problem":
+        """With more evidence. The factors change only in `apply_evidence`."""
+        sizes = tuple(1 if v in states else size for v, size in enumerate(self.sizes))
+        return replace(self, sizes=sizes, domains=self.domains | {v: (s,) for v, s in states.items()})
+
+    def with_factors(self, factors: list[Factor], sizes: list[int] | None = None) -> "Problem":
+        """The same object if nothing changed, so that callers can tell."""
+        if len(factors) == len(self.factors) and all(a is b for a, b in zip(factors, self.factors)):
+            return self
+        return replace(self, factors=tuple(factors), sizes=self.sizes if sizes is None else tuple(sizes))
+
+    def holders(self) -> dict[int, list[int]]:
+        """For each variable, the factors that have it."""
+        holders: dict[int, list[int]] = {}
+        for index, factor in enumerate(self.factors):
+            for v in factor.scope:
+                holders.setdefault(v, []).append(index)
+        return holders
+
+
+def matches(rewritten: Array, original: Array, tolerance: float = 0) -> bool:
+    """The check on every rewrite: within `tolerance`, or else a relative 1e-12, so that a zero stays zero."""
+    return bool(np.all(np.abs(rewritten - original) <= np.maximum(tolerance, EXACT * np.abs(original))))

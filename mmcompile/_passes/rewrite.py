@@ -1,0 +1,114 @@
+"""Rewrite a whole network into a form, exactly or within a tolerance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mmcompile._errors import LimitError
+from mmcompile._ir import Array, DecisionGraph, Factor, Network, NoisyMax, Product, Rules, Table
+from mmcompile._passes.gates import match_gate
+from mmcompile._passes.graphs import match_graph
+from mmcompile._passes.problem import matches
+from mmcompile._passes.products import match_positive
+
+_KINDS = {"decision-graph": (DecisionGraph, Rules), "positive": (Product,), "noisy-or": (NoisyMax,)}
+_SEARCHED = 2**20  # a structured factor with a larger table is not searched for another structure
+
+
+def form_of(factor: Factor) -> str:
+    return next((form for form, kinds in _KINDS.items() if isinstance(factor, kinds)), "table")
+
+
+def count_numbers(factor: Factor) -> int:
+    """How much it takes to state a factor: its parameters, and a graph's branches."""
+    if isinstance(factor, NoisyMax):
+        return len(factor.order) * (1 + sum(int(np.count_nonzero(e[:, 0] != 1)) for e in factor.effects))
+    if isinstance(factor, DecisionGraph):
+        return factor.leaves.size + sum(len(set(node.branches)) - 1 for node in factor.nodes)
+    if isinstance(factor, Rules):
+        return factor.rows.size + len(factor.conditions)
+    return len(factor.clauses) if isinstance(factor, Product) else factor.entries
+
+
+def in_form(factor: Factor, form: str, tolerance: float = 0) -> Factor:
+    """The factor in `form` if that can represent it, else as a table; as it is if too wide for that.
+
+    `auto` takes the smallest form, if that saves a quarter, and keeps structure that was stated.
+    """
+    if form == "table":
+        return factor.table()
+    if not isinstance(factor, Table) and (form in ("auto", form_of(factor)) or factor.entries > _SEARCHED):
+        return factor
+    table = factor.table()
+    if not table.scope or (table.values < 0).any():
+        return factor
+    if form != "auto":
+        return _match(table, form, tolerance) or table
+    if len(table.scope) > 2 and (gate := _match(table, "noisy-or", tolerance)):
+        return gate
+    found = [other for kind in ("decision-graph", "positive") if (other := _match(table, kind, tolerance))]
+    return min(
+        (f for f in found if count_numbers(f) <= 0.75 * table.entries), key=count_numbers, default=table
+    )
+
+
+def _match(table: Table, form: str, tolerance: float) -> Factor | None:
+    if form == "decision-graph":
+        return match_graph(table, tolerance) or (match_graph(table) if tolerance else None)
+    if form == "positive":
+        return match_positive(table, 0 if table.is_cpt else tolerance)  # a CPT's rows must still sum to 1
+    gate = match_gate(table, tolerance)
+    return gate and _shortened(gate, table, tolerance)
+
+
+def _shortened(gate: NoisyMax, table: Table, tolerance: float) -> NoisyMax:
+    """The gate with the short decimals that its table was probably made from, if they fit as well."""
+
+    def short(draws: Array) -> Array:
+        rounded = np.array([float(f"{value:.12g}") for value in draws.flat]).reshape(draws.shape)
+        if draws.shape[-1] == 2:
+            rounded[..., 0] = 1 - rounded[..., 1]
+        return rounded if np.abs(rounded.sum(axis=-1) - 1).max() < 1e-15 else draws
+
+    tidy = replace(gate, leak=short(gate.leak), effects=tuple(map(short, gate.effects)))
+    return tidy if matches(values_like(tidy, table), table.values, tolerance) else gate
+
+
+def values_like(factor: Factor, table: Table) -> Array:
+    """The factor's entries, with their axes in the table's order."""
+    own = factor.table()
+    return own.values.transpose([own.scope.index(v) for v in table.scope])
+
+
+def rewrite(network: Network, form: str, tolerance: float = 0) -> Network:
+    """Every factor `in_form`. The distribution is unchanged unless `tolerance` is given."""
+    factors = []
+    for factor in network._factors:
+        try:
+            factors.append(in_form(factor, form, tolerance))
+        except LimitError as error:
+            raise LimitError(f"the factor of {network.variables[factor.scope[-1]].name!r}: {error}") from None
+    if not network._is_bayesian and any(
+        new.is_cpt > old.is_cpt for new, old in zip(factors, network._factors)
+    ):
+        factors = _without_cycles(factors, network._factors)
+    return replace(network, _factors=tuple(factors))
+
+
+def _without_cycles(factors: list[Factor], originals: tuple[Factor, ...]) -> list[Factor]:
+    """A gate found in an undirected factor is a CPT. Undo those that would give a second CPT or a cycle."""
+    parents = {f.scope[-1]: f.scope[:-1] for f in originals if f.is_cpt}
+    kept = []
+    for new, old in zip(factors, originals):
+        if new.is_cpt and not old.is_cpt:
+            above, stack = set(), list(new.scope[:-1])
+            while stack:
+                if (v := stack.pop()) not in above:
+                    above.add(v)
+                    stack += parents.get(v, ())
+            if new.scope[-1] in parents or new.scope[-1] in above:
+                new = old
+            else:
+                parents[new.scope[-1]] = new.scope[:-1]
+        kept.append(new)
+    return kept

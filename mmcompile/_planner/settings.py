@@ -1,0 +1,17 @@
+"""What steers the planner."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Progress = Callable[[str, float], None]  # a phase's name, and the share of it that is done
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    form: str
+    memory: int  # bytes that a run may take
+    threads: int  # never changes the plan
+    seed: int
+    runs: int = 1  # how often the plan is expected to run, which justifies a longer search
+    slices: int = 1  # a long run is cut into at least this many
+    progress: Progress | None = None

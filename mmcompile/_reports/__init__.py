@@ -1,0 +1,1 @@
+"""Plans, comparisons and posteriors, shown as text, JSON or HTML."""

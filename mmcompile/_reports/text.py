@@ -1,0 +1,44 @@
+"""Tables for a terminal, and CSV."""
+
+import csv
+import io
+import math
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+
+def plain(name: str) -> str:
+    """A user's name with its control characters spelled out."""
+    return name if name.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+
+
+def amount(number: float) -> str:
+    return f"{number:,.0f}" if number < 2**20 else f"2^{math.log2(number):.1f}"
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> str:
+    """Aligned columns. Those numbered in `right` are aligned to the right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows)]
+    return "\n".join(
+        "  ".join(
+            x.rjust(w) if i in right else x.ljust(w) for i, (x, w) in enumerate(zip(row, widths))
+        ).rstrip()
+        for row in (header, *rows)
+    )
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        try:
+            float(value)
+        except ValueError:
+            return "'" + value  # a spreadsheet would run it as a formula
+    return "" if value is None or value != value else value
+
+
+def csv_lines(columns: Sequence[tuple[str, Any]]) -> Iterator[str]:
+    lists = [values.tolist() if hasattr(values, "tolist") else values for _, values in columns]
+    for row in [[name for name, _ in columns], *zip(*lists)]:
+        line = io.StringIO()
+        csv.writer(line).writerow(map(_cell, row))
+        yield line.getvalue().removesuffix("\r\n") + "\n"
