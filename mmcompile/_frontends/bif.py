@@ -149,9 +149,17 @@ def _add_cpt(builder: Builder, head: str, at: int, block: Sequence[_Entry]) -> N
         add_child_slowest(builder, scope, _numbers(builder.source, tables[0]), at, hint)
     else:
         rows = [row for entry in entries for row in _rows(builder.source, entry, len(scope) == 2)]
+        _refuse_swallowed_rows(builder, block)
         is_gate = any(text.split()[:1] == ["function"] for text in _texts(block))
         hint = "; 'property function' is not read, so list every row" if is_gate else ""
         add_keyed_rows(builder, scope, rows, at, hint)
+
+
+def _refuse_swallowed_rows(builder: Builder, block: Sequence[_Entry]) -> None:
+    """A property without its semicolon takes in the next row, and a default would hide the loss."""
+    for text, at in (piece for kind, pieces in block if kind == "property" for piece in pieces):
+        if re.search(r"\n[ \t]*+\([^()\n]*+\)\s*+[\d.]", re.sub(r'"[^"]*"', "", text)):
+            raise builder.error(at, "this property runs into a row; end it with ';'")
 
 
 def _rows(source: Source, entry: _Entry, single: bool) -> list[KeyedRow]:

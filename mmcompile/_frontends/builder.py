@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from mmcompile._errors import Error, LimitError, did_you_mean
+from mmcompile._frontends.lookup import Numbering
 from mmcompile._frontends.rows import Rows, check_signs, normalise
 from mmcompile._frontends.source import Source, shown
 from mmcompile._ir import MAX_TABLE_ENTRIES, Array, Factor, Network, Table, Variable
@@ -25,12 +26,12 @@ class Builder:
         self.properties: Properties = ()
         self.variables: list[Variable] = []
         self.sizes: list[int] = []
-        self.numbers: dict[str, int] = {}
+        self.numbers = Numbering()
         self.factors: list[Factor] = []
         self._weights = weights
         self._declared_at: list[Place] = []
         self._cpts: dict[int, tuple[Scope, Place]] = {}  # by child
-        self._state_numbers: dict[int, dict[str, int]] = {}
+        self._state_numbers: dict[int, Numbering] = {}
         self._distributions: list[Rows] = []
         self._as_written: list[Rows] = []
         self._entries = self._warnings = 0
@@ -68,7 +69,7 @@ class Builder:
             hint = did_you_mean(error.args[0], self.numbers)
             raise self.error(at, f"variable {shown(error.args[0])} is not declared{hint}") from None
         if len(set(scope)) < len(scope):
-            twice = _repeated(names)
+            twice = _repeated(self.variables[variable].name for variable in scope)
             raise self.error(at, f"variable {shown(twice)} is listed twice, or as its own parent (a cycle)")
         return scope
 
@@ -78,13 +79,14 @@ class Builder:
     def state(self, variable: int, name: str, at: Place) -> int:
         states = self._state_numbers.get(variable)
         if states is None:
-            states = self._state_numbers[variable] = {
-                s: i for i, s in enumerate(self.variables[variable].states)
-            }
-        if name not in states:
+            states = self._state_numbers[variable] = Numbering.of(self.variables[variable].states)
+        try:
+            return states[name]
+        except KeyError:
             hint = did_you_mean(name, states)
-            raise self.error(at, f"variable {self.called(variable)} has no state {shown(name)}{hint}")
-        return states[name]
+            raise self.error(
+                at, f"variable {self.called(variable)} has no state {shown(name)}{hint}"
+            ) from None
 
     def mask(self, variable: int, names: Sequence[str], at: Place) -> int:
         """A bit for each of the named states."""

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 from xml.parsers import expat
 
@@ -9,6 +10,7 @@ from mmcompile._errors import LimitError
 from mmcompile._frontends.source import Source, shown
 
 MAX_DEPTH = 100
+MAX_ELEMENTS = 2**22  # each takes a hundred times the memory of its shortest spelling
 _MAX_DECLARED = 2**16  # characters by which a DTD's entities may add to the text, besides its own length
 _MAX_DEFAULTS = 2**10  # characters in a DTD's attribute defaults, which every element may repeat
 
@@ -60,11 +62,10 @@ def parse_xml(source: Source) -> tuple[Document, Element]:
     document = Document(source.name, source.text)
     data = source.text.encode(errors="replace")
     # The text is decoded already, and JavaBayes' declaration is not well-formed.
-    if declaration := re.search(rb"<\?xml\s[^>]*>", data[:4096], re.IGNORECASE):
-        data = data.replace(declaration[0], b" " * len(declaration[0]), 1)
+    data = re.sub(rb"(?i)<\?xml\s[^<>]*>", lambda found: b" " * len(found[0]), data[:4096]) + data[4096:]
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
-    open_elements = [Element("", {}, 0, [], [])]
+    open_elements, numbers = [Element("", {}, 0, [], [])], count(1)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if attributes:
@@ -72,6 +73,10 @@ def parse_xml(source: Source) -> tuple[Document, Element]:
         element = Element(_plain(tag), attributes, parser.CurrentByteIndex, [], [])
         if len(open_elements) > MAX_DEPTH:
             raise document.error(element.at, f"elements are nested past the limit of {MAX_DEPTH}", LimitError)
+        if next(numbers) > MAX_ELEMENTS:
+            raise document.error(
+                element.at, f"there are more elements than the limit of {MAX_ELEMENTS}", LimitError
+            )
         open_elements[-1].children.append(element)
         open_elements.append(element)
 
@@ -114,7 +119,7 @@ def _guard_against_expansion(parser: Any, document: Document) -> None:
 
     def attribute(_element: str, name: str, _kind: str, default: str | None, _required: bool) -> None:
         nonlocal room_for_defaults
-        room_for_defaults -= 16 + len(name) + len(default or "")
+        room_for_defaults -= 0 if default is None else 16 + len(name) + len(default)
         if room_for_defaults < 0:
             refuse("the DTD's attribute defaults expand too far")
 

@@ -94,6 +94,17 @@ def test_bif_rows_in_any_order_and_spacing(seed):
             assert parse(text + "".join(rows) + "}")._factors[-1].values.tolist() == expected
 
 
+def test_a_mention_may_differ_invisibly_from_its_declaration():
+    text = edited("odd-names.bif", "( Größe | default, kind of", "( Gro\u0308ße | default, kind\xa0of")
+    network = parse(text.replace("( 1, <5 or so", "( 1, <5\xa0or so"))
+    assert names(network) == ODD
+    assert_bakery(network)
+
+
+def test_an_editor_may_add_a_second_xml_declaration():
+    assert_bakery(parse(edited("version-02.xml", "<?XML", '<?xml version="1.0"?>\n<?XML')))
+
+
 def test_rounded_rows_are_rescaled():
     with warning(None):
         flour = tables(parse(edited("bnlearn.bif", "0.2, 0.3, 0.5", "0.333, 0.333, 0.333")))[1,]

@@ -74,6 +74,7 @@ def test_fixture(fixture, says):
             "3:10: .* no probability table",
         ),
         ("bnlearn.bif", "0.95;\n}\n", "0.9", "24:25: the file ends too early"),
+        ("by-hand.bif", "baked 200;", "baked 200", "4:12: this property runs into a row"),
         ("javabayes.bif", "0.9 0.8 0.7", "0.9 0.1 0.7", ".* lists the child slowest"),
         ("version-03.xml", "0.05 0.95", "", "20:5: the table of 'Crust' has 10 numbers, but needs 12"),
         ("version-03.xml", "0.05 0.95", "nan nan", "20:5: .* holds nan"),
@@ -132,6 +133,12 @@ def test_the_caret_points_at_the_fault():
 def test_a_cycle_in_a_bayes_file():
     with pytest.raises(ModelError, match="cycle"):
         parse("BAYES 2 1 1 2 2 0 1 2 1 0 1 1 1 1")
+
+
+def test_the_limit_on_elements(monkeypatch):
+    monkeypatch.setattr("mmcompile._frontends.markup.MAX_ELEMENTS", 3)
+    with pytest.raises(LimitError, match="more elements"):
+        parse("<BIF><a/><a/><a/></BIF>")
 
 
 def wide_uniform_net(parents):
