@@ -1,6 +1,7 @@
 """Evidence and query files."""
 
 import gzip
+import pickle
 import random
 import subprocess
 import sys
@@ -94,14 +95,13 @@ def test_json_cases(load, text):
 
 def test_json_and_uai_import_little():
     script = (
-        "import sys; from mmcompile._frontends.evidence import read_evidence\n"
-        "from mmcompile._ir import Network, Variable\n"
-        "network = Network(tuple(Variable(n, ('Winter', 'True', '0', 'très petit', 'large, ripe')[a:b]) for n, a, b"
-        " in [('Season', 0, 3), ('Pests', 0, 3), ('Trays', 0, 3), ('Heated', 0, 3), ('Fruit size', 3, 5)]), ())\n"
+        "import pickle, sys; from mmcompile._frontends.evidence import read_evidence\n"
+        "network = pickle.load(sys.stdin.buffer)\n"
         "[read_evidence(path, network) for path in sys.argv[1:]]\n"
         "assert not {'csv', 'difflib', 'pandas', 'decimal'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", script, FIXTURES / "case.json", FIXTURES / "case.evid"], check=True)
+    command = [sys.executable, "-c", script, FIXTURES / "case.json", FIXTURES / "case.evid"]
+    subprocess.run(command, input=pickle.dumps(GREENHOUSE), check=True)
 
 
 def separated(separator):
