@@ -178,43 +178,35 @@ template <int W>
 struct Vector {
     typedef double type __attribute__((vector_size(8 * W), aligned(8)));
 };
-template <>
-struct Vector<1> {
-    typedef double type;
-};
 
-// MR × NR runs of lanes, from lane `l` for as long as whole vectors last.
+// MR × NR runs of at least W lanes. The last vector may overlap the one before.
 template <int W, bool Max, bool BLanes, int MR, int NR>
-MM_INLINE void sweep(Index& l, Index lanes, View<const double> a, View<const double> b, View<double> out, Index depth,
+MM_INLINE void sweep(Index lanes, View<const double> a, View<const double> b, View<double> out, Index depth,
                      bool resume) {
     using V = typename Vector<W>::type;
-    for (; l + W <= lanes; l += W) {
-        V sum[MR][NR];
-#pragma GCC unroll 4
-        for (int i = 0; i < MR; ++i)
-#pragma GCC unroll 4
-            for (int j = 0; j < NR; ++j) sum[i][j] = resume ? *reinterpret_cast<V*>(out.at(i, j) + l) : V{};
+    static const double ramp[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    for (Index next = 0; next < lanes; next += W) {
+        const Index l = std::min(next, lanes - W);
+        V sum[MR][NR] = {};
         for (Index k = 0; k < depth; ++k) {
-            std::conditional_t<BLanes, V, double> y[NR];
 #pragma GCC unroll 4
-            for (int j = 0; j < NR; ++j) {
-                if constexpr (BLanes) y[j] = *reinterpret_cast<const V*>(b.at(j, k) + l);
-                else y[j] = *b.at(j, k);
-            }
+            for (int j = 0; j < NR; ++j)
 #pragma GCC unroll 4
-            for (int i = 0; i < MR; ++i) {
-                const V x = *reinterpret_cast<const V*>(a.at(i, k) + l);
-#pragma GCC unroll 4
-                for (int j = 0; j < NR; ++j) {
-                    const V term = x * y[j];
+                for (int i = 0; i < MR; ++i) {
+                    const V x = *reinterpret_cast<const V*>(a.at(i, k) + l);
+                    const V term = BLanes ? x * *reinterpret_cast<const V*>(b.at(j, k) + l) : x * *b.at(j, k);
                     sum[i][j] = Max ? (term > sum[i][j] ? term : sum[i][j]) : sum[i][j] + term;
                 }
-            }
         }
 #pragma GCC unroll 4
         for (int i = 0; i < MR; ++i)
 #pragma GCC unroll 4
-            for (int j = 0; j < NR; ++j) *reinterpret_cast<V*>(out.at(i, j) + l) = sum[i][j];
+            for (int j = 0; j < NR; ++j) {
+                V* target = reinterpret_cast<V*>(out.at(i, j) + l);
+                if (!resume) *target = sum[i][j];
+                else if (Max) *target = sum[i][j] > *target ? sum[i][j] : *target;
+                else *target += *reinterpret_cast<const V*>(ramp) >= double(next - l) ? sum[i][j] : V{};
+            }
     }
 }
 
@@ -228,12 +220,8 @@ MM_INLINE void multiply(Index lanes, View<const double> a, View<const double> b,
             wide = width - j >= 4 ? 4 : width - j >= 2 ? 2 : 1;
             const View<const double> x{a.base, a.rows + i, a.columns}, y{b.base, b.rows + j, b.columns};
             const View<double> z{out.base, out.rows + i, out.columns + j};
-            Index l = 0;
-#define MM_BLOCK(M, N)                                                   \
-    if (tall == M && wide == N) {                                        \
-        sweep<W, Max, BLanes, M, N>(l, lanes, x, y, z, depth, resume);   \
-        sweep<1, Max, BLanes, M, N>(l, lanes, x, y, z, depth, resume);   \
-    }
+#define MM_BLOCK(M, N) \
+    if (tall == M && wide == N) sweep<W, Max, BLanes, M, N>(lanes, x, y, z, depth, resume);
             MM_BLOCK(MR, 4) MM_BLOCK(MR, 2) MM_BLOCK(MR, 1) MM_BLOCK(1, 4) MM_BLOCK(1, 2) MM_BLOCK(1, 1)
 #undef MM_BLOCK
         }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import reduce
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,8 @@ def match_gate(table: Table, tolerance: float = 0) -> NoisyMax | None:
 
 def _fibres(values: Array, through: tuple[int, ...], axes: int) -> list[Array]:
     """The lines through one entry, along each of the first `axes` axes."""
-    return [values[(*through[:a], slice(None), *through[a + 1 :])] for a in range(axes)]
+    lines: list[tuple[Any, ...]] = [(*through[:a], slice(None), *through[a + 1 :]) for a in range(axes)]
+    return [values[line] for line in lines]
 
 
 def _peak(values: Array) -> tuple[int, ...]:

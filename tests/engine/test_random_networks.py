@@ -1,0 +1,94 @@
+"""Every task, form and route against brute force."""
+
+import numpy as np
+import oracle
+import pytest
+
+import mmcompile
+from mmcompile._ir.plan import FORMS, TASKS
+from mmcompile._planner import draft, parts, planner, routes
+
+
+def ask_everything(seed, structured, **options):
+    """Each task, with the evidence compiled in and with it given at run time."""
+    rng = np.random.default_rng(seed)
+    network = oracle.random_network(rng, structured)
+    evidence = oracle.random_evidence(rng, network)
+    full = oracle.joint(network, evidence)
+    plans = []
+    for task in TASKS:
+        query = oracle.random_query(rng, network, task)
+        fixed = mmcompile.compile(network, task=task, query=query, evidence=evidence, **options)
+        oracle.check(fixed, network, evidence, task, query, full, run_with={})
+        observed = [*evidence, *oracle.random_evidence(rng, network, 0.1)]
+        general = mmcompile.compile(network, observed, task=task, query=query, **options)
+        oracle.check(general, network, evidence, task, query, full)
+        plans.append(fixed._specific((), ()).plan)
+    return plans
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_tables(seed):
+    ask_everything(seed, structured=False)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form(form):
+    for seed in range(30):
+        ask_everything(seed, structured=True, form=form)
+
+
+@pytest.mark.parametrize("clauses", [False, True])
+def test_structured_routes_even_where_tables_are_cheaper(monkeypatch, clauses):
+    def choose(self):
+        fitting = [other for other in self.others if other.drafts[0].has_clause_steps == clauses]
+        return fitting[0] if fitting else self.table
+
+    monkeypatch.setattr(planner._Planner, "_choose", choose)
+    monkeypatch.setattr(planner, "_TRIVIAL", 0)
+    monkeypatch.setattr(planner, "_SLOW", 0 if clauses else 1)
+    monkeypatch.setattr(planner, "_SECONDS_PER_LOOK", 0)
+    monkeypatch.setattr(routes, "_LARGE", 16)
+    monkeypatch.setattr(routes, "_LAYER_GAIN", 1)
+    used = [part for seed in range(120) for plan in ask_everything(seed, True) for part in plan.parts]
+    assert sum(bool(part.clause_steps) if clauses else len(part.sizes) > 9 for part in used) > 50
+
+
+def test_slices_and_recomputation(monkeypatch):
+    footprint = draft.Draft._footprint
+
+    def tight(self, memory):  # as if no table of over two entries fitted
+        return (memory + 1 if self.search.best.largest > 2 and self._open == () else footprint(self, memory)[0], 3)
+
+    monkeypatch.setattr(draft.Draft, "_footprint", tight)
+    monkeypatch.setattr("mmcompile._api.program.check_fits", lambda *_: None)
+    plans = [plan for seed in range(80) for plan in ask_everything(seed, structured=seed % 2)]
+    assert sum(bool(plan.parts[0].sliced) for plan in plans) > 50
+
+
+def test_marginals_in_separate_parts(monkeypatch):
+    monkeypatch.setattr(planner, "_SLOW", 0)
+    monkeypatch.setattr(parts, "_WORTH", 0)
+    plans = [plan for seed in range(60) for plan in ask_everything(seed, structured=seed % 2)]
+    assert sum(len(plan.parts) > 1 for plan in plans) > 10
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_a_batch_with_missing_cells_equals_single_runs(task):
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        network = oracle.random_network(rng, structured=seed % 2)
+        query = oracle.random_query(rng, network, task)
+        cases = [oracle.random_evidence(rng, network) for _ in range(6)]
+        cases = [{name: seen for name, seen in case.items() if isinstance(seen, str)} for case in cases]
+        batch = mmcompile.compile(network, task=task, query=query).run_batch(cases)
+        for row, case in enumerate(cases):
+            if row in batch.errors:
+                assert oracle.joint(network, case).sum() == 0
+            else:
+                oracle.check(Stored(batch[row]), network, case, task, query)
+
+
+class Stored:
+    def __init__(self, result):
+        self.run = lambda _: result
