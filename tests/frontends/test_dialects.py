@@ -105,6 +105,10 @@ def test_an_editor_may_add_a_second_xml_declaration():
     assert_bakery(parse(edited("version-02.xml", "<?XML", '<?xml version="1.0"?>\n<?XML')))
 
 
+def test_bif_blocks_may_end_in_semicolons():
+    assert_bakery(parse((DIALECTS / "bnlearn.bif").read_text().replace("\n}", "\n};")))
+
+
 def test_rounded_rows_are_rescaled():
     with warning(None):
         flour = tables(parse(edited("bnlearn.bif", "0.2, 0.3, 0.5", "0.333, 0.333, 0.333")))[1,]
