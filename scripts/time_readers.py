@@ -60,9 +60,8 @@ def main() -> None:
                 path.write_text(copies(read_text(example_path(name)), count))
                 ours, size = seconds(read, path, options.repeats), path.stat().st_size
                 peer = f"{seconds(pyagrum.loadBN, path, options.repeats):.3f}" if count == 1 else ""
-                print(
-                    f"| {name} | {count} | {size / 1e6:.1f} | {ours:.3f} | {peak_bytes(path) / 1e6:.0f} | {peer} |"
-                )
+                peak = peak_bytes(path)
+                print(f"| {name} | {count} | {size / 1e6:.1f} | {ours:.3f} | {peak / 1e6:.0f} | {peer} |")
 
 
 if __name__ == "__main__":

@@ -11,12 +11,12 @@ import zlib
 from contextlib import suppress
 from typing import Any
 
-import mmcompile._grammars
 from mmcompile._errors import Error
 from mmcompile._files import write_atomically
+from mmcompile._grammars import __path__ as _package_folders
 
 _LAYOUT = 1  # raise this when `build_tables` changes
-_FOLDER = mmcompile._grammars.__path__[0]
+_FOLDER = _package_folders[0]
 
 
 def grammar_text(name: str) -> str:

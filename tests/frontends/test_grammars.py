@@ -54,7 +54,8 @@ def many_rows(count):
     states = ", ".join(f"s{i}" for i in range(count))
     rows = "".join(f"(s{i}) 0.5 0.5; // slow\n" for i in range(count))
     return (
-        f"variable A {{ type discrete [{count}] {{ {states} }}; }} variable B {{ type discrete [2] {{ a, b }}; }}"
+        f"variable A {{ type discrete [{count}] {{ {states} }}; }}"
+        f"variable B {{ type discrete [2] {{ a, b }}; }}"
         f"probability (A) {{ table 1{' 0' * (count - 1)}; }} probability (B | A) {{ {rows} }}"
     )
 

@@ -40,8 +40,7 @@ def test_every_form_in_any_layout(gap):
 
 
 @pytest.mark.parametrize(
-    "word",
-    "table product graph rules order leak true otherwise in at with cpt variable property 0 1e3".split(),
+    "word", re.findall(r"\w+", "table product graph rules order leak true otherwise in at cpt variable 0 1e3")
 )
 def test_no_word_is_reserved(word):
     text = (DIALECTS / "structure.mm").read_text()

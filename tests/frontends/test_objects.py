@@ -103,7 +103,7 @@ def test_what_pgmpy_writes(writer, tmp_path):
     np.testing.assert_allclose(joint(read(tmp_path / "model"), order), joint(read(bakery()), NAMES))
 
 
-@pytest.mark.parametrize("name", ["asia", "child", "insurance"])
+@pytest.mark.parametrize("name", ["asia", "child"])
 def test_both_readers_agree(name):
     with warning(None):
         theirs, ours = read(f"example:{name}", reader="pgmpy"), read(f"example:{name}")

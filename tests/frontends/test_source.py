@@ -33,7 +33,15 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize("form", SAVED)
 def test_saved_forms(form, saved):
-    for fixture in "by-hand.bif version-03.xml bayes.uai labelled.erg hugin.net genie.xdsl tables.mm".split():
+    for fixture in [
+        "by-hand.bif",
+        "version-03.xml",
+        "bayes.uai",
+        "labelled.erg",
+        "hugin.net",
+        "genie.xdsl",
+        "tables.mm",
+    ]:
         with warning(None):
             assert_bakery(read(saved(SAVED[form]((DIALECTS / fixture).read_text()))))
 
