@@ -82,6 +82,7 @@ def _checked(
 
 size = _checked(_machine.parse_size, lambda value: value > 0, "a size such as 512M or 4G")
 positive = _checked(int, lambda value: value > 0, "a positive whole number")
+duration = _checked(float, lambda value: 0 < value < 1e6, "a positive number of seconds")
 _tolerance = _checked(float, lambda value: 0 <= value < 1, "a number from 0 to below 1")
 
 

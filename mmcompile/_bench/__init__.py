@@ -1,0 +1,1 @@
+"""`mmcompile bench`: suites of cases, timed and checked beside other engines."""
