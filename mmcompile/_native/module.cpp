@@ -160,11 +160,10 @@ PYBIND11_MODULE(core, m) {
             return tree.greedy(Heuristic(heuristic), noise, seed);
         })
         .def("eliminate", &Tree::eliminate)
-        .def("anneal", [](const Tree& tree, Index sweeps, double first_beta, double last_beta, double floor,
-                          std::uint64_t seed, py::handle progress) {
+        .def("anneal", [](const Tree& tree, Index sweeps, double first_beta, std::uint64_t seed, py::handle progress) {
             Pulse pulse = pulse_for(progress);
             const Unlocked unlocked;
-            return tree.anneal(sweeps, first_beta, last_beta, floor, seed, pulse);
+            return tree.anneal(sweeps, first_beta, seed, pulse);
         })
         .def("slice", &Tree::slice)
         .def("best_slice", &Tree::best_slice)

@@ -138,9 +138,10 @@ Tree Tree::eliminate(const Ints& order) const {
 }
 
 // Simulated annealing by the rotation ((a, b), c) -> ((a, c), b), judged by the ratio of the two steps'
-// scores. `floor` is added to both sides, which lets steps far cheaper than it move freely.
-Tree Tree::anneal(Index sweeps, double first_beta, double last_beta, double floor, std::uint64_t seed,
-                  Pulse& pulse) const {
+// scores.
+Tree Tree::anneal(Index sweeps, double first_beta, std::uint64_t seed, Pulse& pulse) const {
+    constexpr double kFrozen = 7;  // the shape settles by this β; the last tenth of the sweeps only polishes it
+    constexpr Index kStages = 64;
     Tree tree = *this;
     std::vector<Node>& nodes = tree.nodes_;
     Ints movable, legs(sizes_.size() + 1);
@@ -149,17 +150,17 @@ Tree Tree::anneal(Index sweeps, double first_beta, double last_beta, double floo
     std::vector<Index> in_b(sizes_.size()), in_a(sizes_.size()), outside(sizes_.size());
     const double* size = sizes_.data();
     Random random(seed);
-    std::vector<double> chances(1024);  // -ln of a uniform number
-    for (double& chance : chances) chance = -std::log(1 - random.uniform());
+    std::vector<double> chances(256);  // -ln of a uniform number
+    for (std::size_t i = 0; i < chances.size(); ++i) chances[i] = -std::log((double(i) + 0.5) / double(chances.size()));
     std::vector<double> allowed(chances.size());
-    Index stamp = 0;
+    Index stamp = 0, stage = -1;
     for (Index sweep = 0; sweep < sweeps; ++sweep) {
-        if (sweep % (sweeps / 64 + 1) == 0) {
-            const double beta = first_beta * std::pow(last_beta / first_beta, double(sweep) / double(sweeps));
+        if (const Index now = sweep * kStages / sweeps; now != stage) {
+            const double time = double(stage = now) / kStages / 0.9;
+            const double beta = time < 1 ? first_beta * std::pow(kFrozen / first_beta, time) : kFrozen * std::exp(20 * (time - 1));
             for (std::size_t i = 0; i < allowed.size(); ++i) allowed[i] = std::exp2(chances[i] / beta);
         }
         pulse.beat();
-        const double fading = floor * std::max(0.0, 1 - 1.1 * double(sweep) / double(sweeps));
         for (int id : movable) {
             Node& parent = nodes[id];
             const std::uint64_t dice = random.next();
@@ -187,9 +188,9 @@ Tree Tree::anneal(Index sweeps, double first_beta, double last_beta, double floo
             for (int v : a.legs) in_a[v] = stamp, take(v, true);
             for (int v : c.legs) take(v, in_a[v] != stamp);
             const double inner_cost = entries * dropped, parent_cost = b.entries * beyond_b;
-            const double before = inner.cost + parent.cost + kWriteCost * inner.entries + fading;
-            const double after = inner_cost + parent_cost + kWriteCost * entries + fading;
-            if (!(after <= before * allowed[dice >> 2 & 1023]) || after > kHuge) continue;
+            const double before = inner.cost + parent.cost + kWriteCost * inner.entries;
+            const double after = inner_cost + parent_cost + kWriteCost * entries;
+            if (!(after <= before * allowed[dice >> 2 & 255]) || after > kHuge) continue;
             inner.legs.assign(legs.begin(), legs.begin() + count);
             inner.entries = entries, inner.cost = inner_cost, parent.cost = parent_cost;
             std::swap(*b_id, *c_id);

@@ -25,8 +25,7 @@ public:
     // Each of these three gives a whole tree; the first two are called on the forest.
     Tree greedy(Heuristic heuristic, double noise, std::uint64_t seed) const;
     Tree eliminate(const Ints& order) const;
-    Tree anneal(Index sweeps, double first_beta, double last_beta, double floor, std::uint64_t seed,
-                Pulse& pulse) const;
+    Tree anneal(Index sweeps, double first_beta, std::uint64_t seed, Pulse& pulse) const;
 
     Tree slice(int variable) const;
     // The candidate that saves most memory for the work that it adds; -1 if none saves any.

@@ -13,7 +13,7 @@ from mmcompile._passes.simplify import apply_evidence, prune_barren, simplify
 from mmcompile._planner.clause_steps import clause_draft
 from mmcompile._planner.draft import MAX_COST, Draft
 from mmcompile._planner.parts import split_barren
-from mmcompile._planner.routes import for_clause_steps, lowerings, recognise
+from mmcompile._planner.routes import for_clause_steps, for_table_steps, lowerings, with_gates
 from mmcompile._planner.settings import Settings
 
 _TRIVIAL = 2**11  # a table plan of this total cost is not worth improving
@@ -51,6 +51,10 @@ class _Candidate:
             draft.search.refine(settings)
 
 
+def _has_structure(problem: Problem) -> bool:
+    return not all(isinstance(factor, Table) for factor in problem.factors)
+
+
 class _Planner:
     def __init__(self, network: Network, question: Question, settings: Settings) -> None:
         self.network, self.question, self.settings = network, question, settings
@@ -62,6 +66,7 @@ class _Planner:
             raise QuestionError(
                 f"task {question.task} cannot use negative parameters: they are invalid under max"
             )
+        self._deduced: dict[int, int] = {}  # states that zero propagation finds
         self.table = self._table()
         self.others = self._others()
         if not self.table and not self.others:
@@ -90,7 +95,7 @@ class _Planner:
         )
         if self.question.task == "mar":
             candidate.split(candidate.seconds)
-        self.deduced = simplified.known
+        self._deduced = simplified.known
         return candidate
 
     def _others(self) -> list[_Candidate]:
@@ -99,30 +104,34 @@ class _Planner:
             return []
         seconds = table.seconds if table else math.inf
         thorough = form != "auto" or seconds > _SECONDS_PER_LOOK * len(self.problem.factors)
-        found = recognise(self.problem.knowing(self.deduced) if table else self.problem, form, thorough)
+        gated = with_gates(self.problem.knowing(self._deduced), form, thorough)
+        found = for_table_steps(gated, form, thorough)
+        stated = _has_structure(self.problem)
         others = []
-        if any(not isinstance(f, Table) for f in (*found.factors, *self.problem.factors)) or len(
-            found.factors
-        ) != len(self.problem.factors):
-            for lower in lowerings(found):
-                try:
-                    others.append(_Candidate(found, self._of_tables(lower)))
-                except LimitError as error:
-                    self.refusal = error
+        for lower in lowerings(found) if stated or _has_structure(found) or self._was_split(found) else ():
+            try:
+                others.append(_Candidate(found, self._of_tables(lower)))
+            except LimitError as error:
+                self.refusal = error
         seconds = min([seconds, *(other.seconds for other in others)])
         asked = form in ("decision-graph", "positive")
-        stated = any(not isinstance(f, Table) for f in self.problem.factors)
-        if asked or (form == "auto" and seconds > (_SLOW / 50 if stated else _SLOW)):
-            work = _MOST_CLAUSE_WORK if asked and stated else min(_MOST_CLAUSE_WORK, 1e8 * max(seconds, 0.2))
-            if clauses := self._clauses(found, work):
-                if asked and stated:
-                    return [clauses] if clauses.seconds < max(seconds, _SLOW) else others
+        if asked or (form == "auto" and seconds > (_SLOW / 10 if stated else 4 * _SLOW)):
+            work = min(_MOST_CLAUSE_WORK, 2e8 * max(seconds, 2 if asked and stated else 0.2))
+            if clauses := self._clauses(gated, work):
+                if asked and stated and clauses.seconds < max(seconds, _SLOW):
+                    return [clauses]
                 others.append(clauses)
                 seconds = min(seconds, clauses.seconds)
         for other in others if self.question.task == "mar" else ():
             other.split(seconds)
             seconds = min(seconds, other.seconds)
         return others
+
+    def _was_split(self, found: Problem) -> bool:
+        """Whether negative findings fell apart, which leaves no other trace of their gates."""
+        return sum(len(f.scope) > 1 for f in found.factors) < sum(
+            sum(found.sizes[v] > 1 for v in f.scope) > 1 for f in self.problem.factors
+        )
 
     def _clauses(self, found: Problem, work: float) -> _Candidate | None:
         if self.is_signed and self.question.task != "pr":  # derivatives by signed ratios lose precision

@@ -9,7 +9,7 @@ from mmcompile._passes.graphs import find_graphs, layer_graphs
 from mmcompile._passes.problem import Problem
 from mmcompile._passes.products import find_products, split_products
 from mmcompile._passes.rewrite import form_of
-from mmcompile._passes.simplify import apply_evidence, prune_barren, simplify
+from mmcompile._passes.simplify import apply_evidence, simplify
 
 _LARGE = 2**9  # entries of a table that is always worth a look
 _LAYER_GAIN = 16  # layers pay only for a graph this much smaller than its table
@@ -18,22 +18,24 @@ _CLAUSE_GAIN = 3
 Lowering = Callable[[Problem], Problem]  # to simplified tables
 
 
-def recognise(problem: Problem, form: str, thorough: bool) -> Problem:
-    """Find the structure that table steps can use. Unless `thorough`, small tables are left alone."""
-    least = 1 if thorough else _LARGE
+def with_gates(problem: Problem, form: str, thorough: bool) -> Problem:
+    """Gates are found before the evidence is applied. Unless `thorough`, small tables are left alone."""
     if form != "auto":
-        factors = [
-            f if form_of(f) in (form, "table") or f.entries > _LARGE else f.table() for f in problem.factors
-        ]
-        problem = problem.with_factors(factors)
+        problem = problem.with_factors(
+            [f if form_of(f) == form or f.entries > _LARGE else f.table() for f in problem.factors]
+        )
     if form in ("auto", "noisy-or"):
-        problem = join_chains(find_gates(problem, least))
-    found = apply_evidence(split_negative_findings(problem))
+        problem = join_chains(find_gates(problem, 1 if thorough else _LARGE))
+    return apply_evidence(split_negative_findings(problem))
+
+
+def for_table_steps(problem: Problem, form: str, thorough: bool) -> Problem:
+    """After `with_gates`: the products and graphs that small tables can spell."""
     if form in ("auto", "positive"):
-        found = find_products(found, least, split_only=True)
+        problem = find_products(problem, 1 if thorough else _LARGE, split_only=True)
     if form in ("auto", "decision-graph"):
-        found = find_graphs(found, _LARGE, _LAYER_GAIN)
-    return found
+        problem = find_graphs(problem, _LARGE, _LAYER_GAIN)
+    return problem
 
 
 def lowerings(problem: Problem) -> Iterator[Lowering]:
@@ -53,10 +55,8 @@ def _lower(least: int, problem: Problem) -> Problem:
 
 
 def for_clause_steps(problem: Problem, form: str) -> Problem:
-    """From `recognise`'s result: graphs and products wherever they are smaller, and gates as tables."""
+    """After `with_gates`: graphs and products where they are smaller. Disjoint clauses close best, so graphs go first."""
     problem = apply_evidence(chain_gates(problem, _LARGE))
-    if form != "positive":
-        problem = find_graphs(problem, 16, _CLAUSE_GAIN) if form == "auto" else find_graphs(problem, 4, 1)
-    if form == "positive":
-        problem = find_products(problem, 4, split_only=False)
-    return prune_barren(problem)
+    if form == "auto":
+        return find_products(find_graphs(problem, 16, _CLAUSE_GAIN), 16, split_only=True)
+    return find_products(problem, 4, split_only=False) if form == "positive" else find_graphs(problem, 4, 1)
