@@ -2,22 +2,27 @@
 
 import gc
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mmcompile import _machine
 from mmcompile._api.results import BatchResult, Layout, Result
-from mmcompile._backends.run import Answers, Runner
+from mmcompile._backends.run import Answers, Report, Runner
 from mmcompile._errors import LimitError, QuestionError, did_you_mean
 from mmcompile._frontends import read
 from mmcompile._ir import MISSING, Array, Evidence, EvidenceRows, IntArray, Network, NoisyMax
 from mmcompile._ir.plan import FORMS, TASKS, Plan, Question
 from mmcompile._planner import Settings, check_fits, make_plan, make_quick_plan
+from mmcompile._planner.settings import Progress
+
+if TYPE_CHECKING:
+    from mmcompile._api.spread import Spread
 
 _GENERAL_SECONDS = 2.0  # a plan for all states that would run longer gives way to plans for the states given
 _EXPECTED_RUNS = 100
@@ -38,16 +43,20 @@ def compile(
     threads: int | None = None,
     seed: int = 0,
     tolerance: float = 0.0,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> "Program":
     """Run the passes and the planner once, for any states of the `observed` variables.
 
     `network` is anything that `read` takes, and `evidence` is compiled in for every run. `task` is
-    `mar`, `pr`, `joint`, `mpe` or `mmap`. The other options are those of the command line.
+    `mar`, `pr`, `joint`, `mpe` or `mmap`. With a Dask `client`, runs go to its workers. A `checkpoint`
+    file lets one long run go on after an interruption. The other options are those of the command line.
     """
     network = read(network)
     fixed = Evidence.of(network, evidence or {})
     settings = make_settings(form, memory, threads, seed)
     program = Program(network, task, numbers(network, query or ()), fixed, settings, tolerance)
+    program._spread_over(client, checkpoint, memory is not None)
     program._prepare(numbers(network, observed))
     return program
 
@@ -77,11 +86,22 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
+def _report_to(progress: Progress, runner: Runner, rows: int) -> Report:
+    whole = runner.size(rows)
+    unit = "slices" if any(part.sliced for part in runner.plan.parts) else "rows" if whole == rows > 1 else ""
+
+    def report(done: float) -> None:
+        count = f" ({int(done * whole + 1e-6):,} of {whole:,} {unit} done)" if unit else ""
+        progress("running" + count, done)
+
+    return report
+
+
 class Program:
     """A question about a network, compiled. Make one with `compile`.
 
     It uses one plan for all states of the observed variables where that is cheap. Otherwise it plans
-    for the states that it is given, since zeros and negative findings can simplify a lot, and keeps those plans.
+    for the states that it is given, since zeros and negative findings can simplify a lot, and keeps them.
     """
 
     def __init__(
@@ -128,6 +148,7 @@ class Program:
         self._question = Question(task, query, fixed)
         self._layout = Layout(network, task, query, everything)
         self._observed: Numbers = ()
+        self._spread: Spread | None = None
         self._general = lru_cache(_KEPT_PLANS)(self._plan_general)
         self._specific = lru_cache(_KEPT_PLANS)(self._plan_specific)
 
@@ -145,6 +166,18 @@ class Program:
 
         batch = self._run_rows(rows_of(rows, self._network, columns))
         return batch.to_frame().set_axis(rows.index) if hasattr(rows, "iloc") else batch
+
+    def _spread_over(self, client: Any, checkpoint: str | os.PathLike[str] | None, has_limit: bool) -> None:
+        """Call this before anything is planned. `has_limit` says that the user set the memory."""
+        if client is not None or checkpoint is not None:
+            from mmcompile._api.spread import Spread
+
+            job = self._network, self._question
+            self._spread = Spread(job, self._settings, has_limit, client, checkpoint)
+            self._settings = self._spread.settings
+
+    def _running(self, evidence: Any) -> AbstractContextManager[None]:
+        return self._spread.running(evidence) if self._spread else nullcontext()
 
     def _prepare(self, observed: Numbers) -> None:
         self._refuse_fixed(observed)
@@ -184,7 +217,7 @@ class Program:
         return Runner(plan, self._settings.threads)
 
     def _plan_general(self, given: Numbers, optional: Numbers) -> Runner | None:
-        settings = replace(self._settings, runs=_EXPECTED_RUNS)
+        settings = replace(self._settings, runs=_EXPECTED_RUNS, slices=1)
         with _no_collection():
             plan = make_quick_plan(self._network, self._ask(given, optional), settings, _GENERAL_SECONDS)
         return Runner(plan, settings.threads) if plan and plan.peak_bytes <= settings.memory else None
@@ -210,7 +243,8 @@ class Program:
             runner = self._general((), self._observed)  # one plan serves every subset
         if runner is None and (given or optional):
             runner = self._general(given, optional)
-        log10, values = self._answer(runner, evidence)
+        with self._running(evidence):
+            log10, values = self._answer(runner, evidence)
         return self._result(evidence, float(log10[0]), values[0])
 
     def _answer(self, runner: Runner | None, evidence: Evidence) -> Answers:
@@ -228,7 +262,9 @@ class Program:
 
     def _execute(self, runner: Runner, states: IntArray, likelihoods: Array | None = None) -> Answers:
         progress = self._settings.progress
-        return runner.run(states, likelihoods, progress and partial(progress, "running"))
+        report = _report_to(progress, runner, len(states)) if progress else None
+        dispatch = partial(self._spread.dispatch, report=report) if self._spread else None
+        return runner.run(states, likelihoods, report, dispatch)
 
     def _result(self, evidence: Evidence, log10: float, values: Array) -> Result:
         evidence, bound = self._with_fixed(evidence), None
@@ -238,6 +274,10 @@ class Program:
 
     def _run_rows(self, rows: EvidenceRows) -> BatchResult:
         self._refuse_fixed(rows.variables)
+        with self._running((rows.variables, rows.states, list(rows.errors))):
+            return self._answer_rows(rows)
+
+    def _answer_rows(self, rows: EvidenceRows) -> BatchResult:
         good = np.ones(len(rows.states), dtype=bool)
         good[list(rows.errors)] = False
         states = rows.states[good] if rows.errors else rows.states

@@ -25,6 +25,15 @@ class Job(NamedTuple):
     rows: range
     slices: range
 
+    @property
+    def size(self) -> int:
+        return len(self.rows) * len(self.slices)
+
+    def take(self, states: IntArray, likelihoods: Array | None) -> tuple[IntArray, Array | None]:
+        """The evidence of this job's rows."""
+        here = slice(self.rows.start, self.rows.stop)
+        return states[here], None if likelihoods is None else likelihoods[here]
+
 
 class Partial(NamedTuple):
     """Per row, a total of mantissa × 2^exponent, and the part's output normalised by it."""
@@ -44,8 +53,9 @@ class Answers(NamedTuple):
     values: Array
 
 
+Results = Iterable[tuple[Job, Partial]]
 # Does a runner's jobs for the given states and likelihoods, and yields their results in the jobs' order.
-Dispatch = Callable[["Runner", IntArray, Array | None], Iterable[tuple[Job, Partial]]]
+Dispatch = Callable[["Runner", IntArray, Array | None], Results]
 
 
 class Runner:
@@ -88,12 +98,11 @@ class Runner:
             mantissas, exponents, values = self._execute(0, states, likelihoods, report)
             return Answers(_log10(mantissas, exponents), values)
         totals = Partial(np.zeros(rows), np.zeros(rows, dtype=np.int64), np.zeros((rows, self.width)))
-        results = (
-            dispatch(self, states, likelihoods) if dispatch else self._do_all(states, likelihoods, report)
-        )
-        gathered: Partial | None = None
-        for job, partial in results:
-            gathered = self._combine([gathered, partial]) if gathered and job.slices.start else partial
+        if dispatch:
+            results = dispatch(self, states, likelihoods)
+        else:
+            results = self.do_all(self.jobs(rows), states, likelihoods, report)
+        for job, gathered in self.gather(results):
             if job.slices.stop == self.plan.parts[job.part].slices:
                 here, columns = slice(job.rows.start, job.rows.stop), self._columns[job.part]
                 totals.mantissas[here], totals.exponents[here] = gathered[:2]
@@ -129,20 +138,35 @@ class Runner:
         flat = self._execute(job.part, wider, repeated, report)
         return self._merge(Partial(*(array.reshape(count, len(states), *array.shape[1:]) for array in flat)))
 
-    def _do_all(
-        self, states: IntArray, likelihoods: Array | None, report: Report | None
-    ) -> Iterator[tuple[Job, Partial]]:
-        whole, done = len(states) * sum(part.slices for part in self.plan.parts), 0
-        for job in self.jobs(len(states)):
-            here, size = slice(job.rows.start, job.rows.stop), len(job.rows) * len(job.slices)
+    def do_all(
+        self, jobs: Iterable[Job], states: IntArray, likelihoods: Array | None, report: Report | None
+    ) -> Results:
+        """Do the jobs here, one after another."""
+        whole = self.size(len(states))
+        for job in jobs:
 
-            def scaled(share: float, done: int = done, size: int = size) -> None:
+            def scaled(share: float, job: Job = job) -> None:
                 if report:
-                    report((done + share * size) / whole)
+                    report((self.before(job, len(states)) + share * job.size) / whole)
 
             scaled(0)
-            yield job, self.do(job, states[here], None if likelihoods is None else likelihoods[here], scaled)
-            done += size
+            yield job, self.do(job, *job.take(states, likelihoods), scaled)
+
+    def size(self, rows: int) -> int:
+        """The sum of the sizes of all jobs."""
+        return rows * sum(part.slices for part in self.plan.parts)
+
+    def before(self, job: Job, rows: int) -> int:
+        """The sum of the sizes of the jobs ahead of this one."""
+        earlier = rows * sum(part.slices for part in self.plan.parts[: job.part])
+        return earlier + job.rows.start * self.plan.parts[job.part].slices + len(job.rows) * job.slices.start
+
+    def gather(self, results: Results) -> Results:
+        """Each result joined with those of the earlier slices of its rows."""
+        gathered: Partial | None = None
+        for job, partial in results:
+            gathered = self._combine([gathered, partial]) if gathered and job.slices.start else partial
+            yield job._replace(slices=range(job.slices.stop)), gathered
 
     def _execute(
         self, index: int, states: IntArray, likelihoods: Array | None, report: Report | None

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mmcompile._errors import LimitError
-from mmcompile._ir import MAX_TABLE_ENTRIES, Network, Table
+from mmcompile._ir import MAX_TABLE_ENTRIES, Array, Network, Table
 
 _ROW_ERROR = 1e-4
 
@@ -46,6 +46,7 @@ def _squeezed(table: Table) -> Table:
 def _one_per_scope(tables: list[Table], sizes: tuple[int, ...]) -> list[Table]:
     """Constants go, since they change no marginal."""
     used = {v for table in tables for v in table.scope}
+    merged: dict[tuple[int, ...], Array]
     merged = {(v,): np.ones(size) for v, size in enumerate(sizes) if size > 1 and v not in used}
     for table in tables:
         if scope := tuple(sorted(table.scope)):

@@ -106,7 +106,7 @@ class _Trial:
         return self._repeat(job, self._check(job, run, answer))
 
     def peer(self, engine: str) -> Run:
-        """A Bayesian network goes on to the next form only if it was misread. Others get the quickest form."""
+        """A Bayesian network takes the next form only if it was misread. Others get the quickest."""
         if self._case.task != "mar" or self._case.evidence.soft:
             return Run("skipped", "peers are asked only for marginals under hard evidence")
         best: tuple[Job, Run] | None = None

@@ -13,6 +13,9 @@ def configure(parser: shared.Parser) -> None:
     shared.add_model(parser)
     shared.add_question(parser)
     shared.add_how(parser)
+    parser.add_argument(
+        "--checkpoint", metavar="FILE", help="keep a long run's progress here, and go on from what it holds"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON: one line per case")
     parser.add_argument(
         "-o", dest="output", metavar="FILE", help="write here; .csv gives CSV, .json gives JSON"

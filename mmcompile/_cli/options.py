@@ -4,7 +4,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from mmcompile import _machine
@@ -18,6 +18,8 @@ from mmcompile._planner.settings import Progress
 
 Parser = argparse.ArgumentParser
 Options = argparse.Namespace
+
+_at_end = ExitStack()  # what a command's long work holds open
 
 
 def add_model(parser: Parser) -> None:
@@ -45,15 +47,23 @@ def add_question(parser: Parser) -> None:
     group.add_argument("--task", choices=TASKS, default="mar", help="default: mar, the posterior marginals")
 
 
-def add_how(parser: Parser) -> None:
+def add_how(parser: Parser, form: bool = True) -> None:
+    """A command that tries every form runs nothing, so it takes neither `--form` nor `--scheduler`."""
     group = parser.add_argument_group("how to answer")
-    group.add_argument("--form", choices=FORMS, default="auto", help="the structure to use; default: auto")
+    if form:
+        group.add_argument(
+            "--form", choices=FORMS, default="auto", help="the structure to use; default: auto"
+        )
     group.add_argument(
         "--memory", type=size, metavar="SIZE", help="such as 512M; default: most of what is free"
     )
     group.add_argument("--threads", type=positive, metavar="N", help="default: every core")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="for the planner's search")
     add_tolerance(group)
+    if form:
+        group.add_argument(
+            "--scheduler", metavar="ADDRESS|local", help="use a Dask cluster, or start one on this machine"
+        )
 
 
 def add_tolerance(parser: argparse._ActionsContainer) -> None:
@@ -139,13 +149,20 @@ def _observation(text: str, network: Network) -> tuple[int, int]:
 def program_of(
     options: Options, network: Network, evidence: Evidence, progress: Progress | None = None
 ) -> Program:
-    """From the arguments of `add_question` and `add_how`."""
+    """From the arguments of `add_question` and `add_how`. A cluster lasts as long as `progress_line` does."""
     settings = replace(
         make_settings(options.form, options.memory, options.threads, options.seed), progress=progress
     )
-    return Program(
+    program = Program(
         network, options.task, numbers(network, options.query), evidence, settings, options.tolerance
     )
+    client = None
+    if (scheduler := getattr(options, "scheduler", None)) is not None:
+        from mmcompile._backends.connect import connect
+
+        client = _at_end.enter_context(connect(scheduler, settings.threads))
+    program._spread_over(client, getattr(options, "checkpoint", None), options.memory is not None)
+    return program
 
 
 def output(path: str | None, lines: Iterable[str]) -> None:
@@ -177,7 +194,8 @@ def progress_line() -> Iterator[Progress]:
         print(f"\r{text}\033[K" if live else text, end="" if live else "\n", file=sys.stderr, flush=True)
 
     try:
-        yield show
+        with _at_end:
+            yield show
     finally:
         if shown and live:
             print("\r\033[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,96 @@
+"""Reach a Dask cluster, or start one on this machine."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
+from threading import Thread
+from typing import Any
+
+from mmcompile._errors import Error
+
+_CONNECT_SECONDS = 5
+_LOOPBACK = "127.0.0.1"
+
+
+def within(seconds: float, function: Callable[[], Any]) -> Any:
+    """Call `function`, or raise `TimeoutError`. Most of Dask's calls would wait for ever on a silent peer."""
+    future: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=call, daemon=True).start()
+    return future.result(seconds)
+
+
+def cause(error: BaseException) -> str:
+    """One line on an error from Dask, with what lies under it."""
+    first = str(error).partition("\n")[0] or type(error).__name__
+    return f"{first} ({cause(error.__cause__)})" if error.__cause__ else first
+
+
+@contextmanager
+def connect(scheduler: str, workers: int) -> Iterator[Any]:
+    """A quiet `Client` of the scheduler at an address, or for `local` of new one-thread `workers`."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise Error(
+            f"--scheduler needs Dask ({error}); install mmcompile's `dask` extra, "
+            'or run: pip install "dask[distributed]"'
+        ) from None
+    if not scheduler.strip():
+        raise Error("--scheduler needs an address, such as tcp://HOST:8786, or `local`")
+    with ExitStack() as stack:
+        logger = logging.getLogger("distributed")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        try:
+            address = stack.enter_context(_local(workers)) if scheduler == "local" else scheduler
+            # Versions that matter are checked later, and refused.
+            with warnings.catch_warnings(action="ignore"):
+                client = within(
+                    _CONNECT_SECONDS + 2,
+                    lambda: distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False),
+                )
+        except Exception as error:
+            action = (
+                "start a local cluster" if scheduler == "local" else f"reach the scheduler at {scheduler}"
+            )
+            raise Error(f"cannot {action}: {cause(error)}") from None
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=2)
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[Any]:
+    import dask
+    import distributed
+
+    # Dask opens an HTTP port per process even without a dashboard. These serve nothing.
+    quiet: dict[str, Any] = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+    security = distributed.Security()
+    with (
+        dask.config.set(quiet),
+        distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=0,  # the planner keeps to the limit
+            host=_LOOPBACK,
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+            security=security,
+            protocol="tls://" if security.require_encryption else "tcp://",
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster

@@ -1,0 +1,105 @@
+"""Time a sliced job on one and two Dask workers, and measure what slicing costs.
+
+    python scripts/time_cluster.py [workers] [slicing] [--side N] [--length N]
+
+workers  one plan on a local cluster of one, then two, one-thread workers; make it last a minute or more
+slicing  plans of 1 to 4,096 slices on one thread, and what each predicts for 100 workers
+
+The model is a grid of binary variables with seeded couplings. One more on its side doubles the work.
+"""
+
+import argparse
+import math
+import os
+import time
+from dataclasses import replace
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np  # noqa: E402
+
+from mmcompile._api.program import make_settings  # noqa: E402
+from mmcompile._backends.cluster import Cluster  # noqa: E402
+from mmcompile._backends.connect import connect  # noqa: E402
+from mmcompile._backends.run import Answers, Runner  # noqa: E402
+from mmcompile._ir import Evidence, Network, Table, Variable  # noqa: E402
+from mmcompile._ir.plan import Plan, Question  # noqa: E402
+from mmcompile._planner import check_fits, make_plan  # noqa: E402
+
+NO_STATES = np.zeros((1, 0), dtype=np.int32)
+
+
+def grid(side: int, length: int) -> Network:
+    random, count = np.random.default_rng(0), side * length
+    edges = [(v, v + 1) for v in range(count) if (v + 1) % side] + [(v - side, v) for v in range(side, count)]
+    factors = tuple(Table(edge, random.uniform(0.5, 2, (2, 2))) for edge in edges)
+    return Network(tuple(Variable(str(v), ("0", "1")) for v in range(count)), factors)
+
+
+def plan_for(network: Network, slices: int, options: argparse.Namespace) -> Plan:
+    settings = replace(make_settings("table", options.memory, None, 0), slices=slices)
+    plan = make_plan(network, Question("mar", tuple(range(len(network.variables))), Evidence()), settings)
+    check_fits(plan, settings)
+    return plan
+
+
+def check_agree(answers: list[Answers]) -> None:
+    for first, last in zip(answers[0], answers[-1]):
+        np.testing.assert_allclose(first, last, rtol=1e-9)
+
+
+def on_workers(runner: Runner, count: int) -> tuple[float, Answers]:
+    """The time includes sending the plan, but not starting the cluster."""
+    with connect("local", count) as client:
+        cluster, start = Cluster(client), time.perf_counter()
+        jobs = runner.jobs(1, 64)
+        answer = runner.run(
+            NO_STATES, dispatch=lambda *_: cluster.do_all(runner, jobs, NO_STATES, None, None)
+        )
+        return time.perf_counter() - start, answer
+
+
+def workers(network: Network, options: argparse.Namespace) -> None:
+    plan = plan_for(network, 8, options)
+    print(f"{plan.parts[0].slices} slices, 2^{math.log2(plan.total_cost):.1f} in total cost")
+    (one, first), (two, second) = (on_workers(Runner(plan, 1), count) for count in (1, 2))
+    check_agree([first, second])
+    print(f"one worker {one:.1f} s, two workers {two:.1f} s: {one / two:.2f} times as fast\n")
+
+
+def slicing(network: Network, options: argparse.Namespace) -> None:
+    print("   asked  slices   peak MB    plan s  cost ratio     run s  time ratio  predicted speed-up on 100")
+    answers, base = [], None
+    for asked in options.slices:
+        start = time.perf_counter()
+        plan = plan_for(network, asked, options)
+        planned = time.perf_counter()
+        answers.append(Runner(plan, 1).run(NO_STATES))
+        seconds, slices = time.perf_counter() - planned, plan.parts[0].slices
+        check_agree(answers)
+        base = base or (plan.total_cost, seconds)
+        predicted = base[1] / (seconds / slices * math.ceil(slices / 100))  # no overhead, and no planning
+        print(
+            f"{asked:8}{slices:8}{plan.peak_bytes / 2**20:10.1f}{planned - start:10.1f}"
+            f"{plan.total_cost / base[0]:12.2f}{seconds:10.2f}{seconds / base[1]:12.2f}{predicted:10.1f}",
+            flush=True,
+        )
+
+
+def main() -> None:
+    parts = {"workers": workers, "slicing": slicing}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: both")
+    parser.add_argument("--side", type=int, default=26)
+    parser.add_argument("--length", type=int, help="the other side, if the grid is not square")
+    parser.add_argument("--memory", default="8G", help="for one slice")
+    parser.add_argument("--slices", type=int, nargs="+", default=[2**n for n in range(13)])
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"unknown part: {', '.join(sorted(unknown))}")
+    for name in options.parts or parts:
+        parts[name](grid(options.side, options.length or options.side), options)
+
+
+if __name__ == "__main__":
+    main()
