@@ -175,7 +175,7 @@ def test_a_cluster_without_workers(monkeypatch):
     monkeypatch.setattr(cluster, "_FIRST_WORKER_SECONDS", 0)
     with connect.connect("local", 0) as empty, pytest.raises(mmcompile.Error, match="no workers"):
         mmcompile.compile(NETWORK, client=empty)
-    with pytest.raises(mmcompile.Error, match="not connected"):
+    with pytest.raises(mmcompile.Error, match="lost its connection"):
         mmcompile.compile(NETWORK, client=empty)
     with pytest.raises(mmcompile.Error, match="Client, not str"):
         mmcompile.compile(NETWORK, client="local")

@@ -44,6 +44,10 @@ class Spread:
         """Goes around all the dispatches that answer for one case or batch."""
         return self._checkpoint.running(evidence) if self._checkpoint else nullcontext()
 
+    def close(self) -> None:
+        if self._cluster:
+            self._cluster.release()
+
     def dispatch(
         self, runner: Runner, states: IntArray, likelihoods: Array | None, report: Report | None
     ) -> Results:

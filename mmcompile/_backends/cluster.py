@@ -5,7 +5,6 @@ import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pkgutil import resolve_name
@@ -30,7 +29,7 @@ _WAITING_PER_THREAD = 16  # results that may wait for an earlier one
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _explained(client: Any) -> Iterator[None]:
     """Turn Dask's failures into ours."""
     from distributed import KilledWorker
 
@@ -42,10 +41,22 @@ def _explained() -> Iterator[None]:
         raise Error("several workers died on the same slices; if memory ran out, set a lower limit") from None
     except TimeoutError:
         raise Error("the scheduler or one of its workers does not reply") from None
-    except (CancelledError, OSError) as error:
-        raise Error(f"lost the connection to the scheduler: {cause(error)}") from None
     except Exception as error:
+        if client.status != "running":
+            raise Error("the Dask client has lost its connection to the scheduler") from None
         raise Error(f"the cluster failed: {cause(error)}") from error
+
+
+def _drop(client: Any, keys: list[str], futures: list[Any]) -> None:
+    """Stop jobs and free their plans, as far as the cluster can still be reached."""
+
+    def ask() -> None:
+        client.cancel(futures)
+        for key in keys:
+            client.run(worker.drop, key, on_error="ignore")
+
+    with suppress(Exception):
+        within(1, ask)
 
 
 class Cluster:
@@ -56,7 +67,7 @@ class Cluster:
             raise Error(f"client must be a synchronous dask.distributed.Client, not {type(client).__name__}")
         self._client = client
         self._keys: WeakKeyDictionary[Runner, str] = WeakKeyDictionary()
-        with _explained():
+        with _explained(client):
             self._workers: list[worker.Resources] = within(_REPLY_SECONDS, self._survey)
         self.threads = sum(own.threads for own in self._workers)
 
@@ -71,10 +82,13 @@ class Cluster:
                 shares.append(max(int(_USABLE * own.limit) - _WORKER_BYTES, own.limit // 16) // own.threads)
         return min(shares)
 
+    def release(self) -> None:
+        """Free what the workers keep for further runs."""
+        _drop(self._client, list(self._keys.values()), [])
+        self._keys.clear()
+
     def _survey(self) -> list[worker.Resources]:
         client, deadline = self._client, time.monotonic() + _FIRST_WORKER_SECONDS
-        if client.status != "running":
-            raise Error("the Dask client is not connected")
         while not client.nthreads():
             if time.monotonic() > deadline:
                 raise Error(f"the cluster has no workers; start some: dask worker {client.scheduler.address}")
@@ -121,18 +135,19 @@ class Cluster:
         if not order:
             return
         is_new = runner not in self._keys
-        flight = _Flight(self._client, runner, self._keys.setdefault(runner, os.urandom(16).hex()))
+        key = self._keys.setdefault(runner, os.urandom(16).hex())
+        flight = _Flight(self._client, runner, key)
         results: dict[Job, Partial] = {}
         done, whole = runner.before(order[0], len(states)), runner.size(len(states))
         try:
-            with _explained():
+            with _explained(self._client):
                 if is_new:
                     flight.send_plan()
                 flight.submit(order[0], *order[0].take(states, likelihoods))
             while True:
                 if report:
                     report(done / whole)
-                with _explained():
+                with _explained(self._client):
                     threads = flight.count_threads() or threads
                     room = min(
                         _SENT_PER_THREAD * threads - len(flight.sent),
@@ -151,8 +166,8 @@ class Cluster:
                     yield job, results.pop(job)
         finally:
             if order:
-                del self._keys[runner]
-                flight.abandon()
+                self._keys.pop(runner, None)
+                _drop(self._client, [key], list(flight.sent))
 
 
 class _Flight:
@@ -203,7 +218,7 @@ class _Flight:
         if now < self._counted + 1:
             return 0
         if self._client.status != "running":
-            raise ConnectionError("it has stopped, or cannot be reached")
+            raise ConnectionError
         threads = sum(within(_NEXT_WORKER_SECONDS, self._client.nthreads).values())
         self._counted = now
         if threads:
@@ -211,13 +226,3 @@ class _Flight:
         elif now > self._staffed + _NEXT_WORKER_SECONDS:
             raise Error(f"every worker was lost, and none joined within {_NEXT_WORKER_SECONDS} s")
         return threads
-
-    def abandon(self) -> None:
-        """Stop the jobs, as far as the cluster can still be reached."""
-
-        def stop() -> None:
-            self._client.cancel(list(self.sent))
-            self._client.run(worker.drop, self._key, on_error="ignore")
-
-        with suppress(Exception):
-            within(1, stop)

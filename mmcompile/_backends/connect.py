@@ -12,6 +12,7 @@ from mmcompile._errors import Error
 
 _CONNECT_SECONDS = 5
 _LOOPBACK = "127.0.0.1"
+_IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"  # we stop the workers
 
 
 def within(seconds: float, function: Callable[[], Any]) -> Any:
@@ -29,9 +30,11 @@ def within(seconds: float, function: Callable[[], Any]) -> Any:
 
 
 def cause(error: BaseException) -> str:
-    """One line on an error from Dask, with what lies under it."""
-    first = str(error).partition("\n")[0] or type(error).__name__
-    return f"{first} ({cause(error.__cause__)})" if error.__cause__ else first
+    """One line on what lies at the bottom of an error from Dask."""
+    if error.__cause__:
+        return cause(error.__cause__)
+    is_silence = isinstance(error, TimeoutError)
+    return str(error).partition("\n")[0] or ("no reply" if is_silence else type(error).__name__)
 
 
 @contextmanager
@@ -47,9 +50,8 @@ def connect(scheduler: str, workers: int) -> Iterator[Any]:
     if not scheduler.strip():
         raise Error("--scheduler needs an address, such as tcp://HOST:8786, or `local`")
     with ExitStack() as stack:
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        logging.disable(logging.ERROR)  # Dask logs tracebacks for what it goes on to handle or raise
+        stack.callback(logging.disable, logging.NOTSET)
         try:
             address = stack.enter_context(_local(workers)) if scheduler == "local" else scheduler
             # Versions that matter are checked later, and refused.
@@ -84,6 +86,7 @@ def _local(workers: int) -> Iterator[Any]:
             n_workers=workers,
             threads_per_worker=1,
             memory_limit=0,  # the planner keeps to the limit
+            preload=[_IGNORE_INTERRUPTS],
             host=_LOOPBACK,
             scheduler_port=0,
             dashboard_address=None,

@@ -47,23 +47,18 @@ def add_question(parser: Parser) -> None:
     group.add_argument("--task", choices=TASKS, default="mar", help="default: mar, the posterior marginals")
 
 
-def add_how(parser: Parser, form: bool = True) -> None:
-    """A command that tries every form runs nothing, so it takes neither `--form` nor `--scheduler`."""
+def add_how(parser: Parser) -> None:
     group = parser.add_argument_group("how to answer")
-    if form:
-        group.add_argument(
-            "--form", choices=FORMS, default="auto", help="the structure to use; default: auto"
-        )
+    group.add_argument("--form", choices=FORMS, default="auto", help="the structure to use; default: auto")
     group.add_argument(
         "--memory", type=size, metavar="SIZE", help="such as 512M; default: most of what is free"
     )
     group.add_argument("--threads", type=positive, metavar="N", help="default: every core")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="for the planner's search")
     add_tolerance(group)
-    if form:
-        group.add_argument(
-            "--scheduler", metavar="ADDRESS|local", help="use a Dask cluster, or start one on this machine"
-        )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS|local", help="use a Dask cluster, or start one on this machine"
+    )
 
 
 def add_tolerance(parser: argparse._ActionsContainer) -> None:
@@ -162,6 +157,8 @@ def program_of(
 
         client = _at_end.enter_context(connect(scheduler, settings.threads))
     program._spread_over(client, getattr(options, "checkpoint", None), options.memory is not None)
+    if program._spread:
+        _at_end.callback(program._spread.close)
     return program
 
 
