@@ -15,6 +15,7 @@ if _TYPE_CHECKING:
     from mmcompile._api.program import compile as compile
     from mmcompile._api.results import BatchResult as BatchResult
     from mmcompile._api.results import Result as Result
+    from mmcompile._api.stored import load_plan as load_plan
     from mmcompile._errors import Error as Error
     from mmcompile._errors import ImpossibleEvidenceError as ImpossibleEvidenceError
     from mmcompile._errors import LimitError as LimitError
@@ -34,6 +35,7 @@ _HOMES = {
     "_ir": ("Network",),
     "_api.program": ("compile", "Program"),
     "_api.results": ("Result", "BatchResult"),
+    "_api.stored": ("load_plan",),
     "_writers": ("write", "to_pgmpy", "to_networkx"),
     "_errors": (
         "Error",

@@ -18,6 +18,7 @@ _COMMANDS = {
     "compare": "show every representation side by side",
     "convert": "write a model in another format or form",
     "emit": "write a plan as Python, C or JSON",
+    "replay": "answer by a plan that was written as JSON",
     "bench": "time a suite of models, beside pyAgrum or pgmpy",
     "uai": "answer in the UAI competition's convention",
 }
