@@ -7,6 +7,8 @@
 #include <xmmintrin.h>
 #endif
 
+#include "tiling.h"
+
 namespace mm {
 
 MatmulLoop matmul_loop = nullptr;
@@ -36,7 +38,7 @@ Contraction::Contraction(const Axes& axes, bool maximise) : maximise_(maximise) 
     std::sort(kept_.begin(), kept_.end(), [](const Axis& x, const Axis& y) { return x.out < y.out; });
     entries_ = states(kept_), terms_ = states(summed_);
     if (entries_ * terms_ > kSmall) {
-        tiled_ = make_tiled(axes, maximise);
+        tiling_ = std::make_shared<const Tiling>(choose_tiling(axes, maximise));
         return;
     }
     offsets_.reserve(2 * (entries_ + terms_));
@@ -48,7 +50,7 @@ Contraction::Contraction(const Axes& axes, bool maximise) : maximise_(maximise) 
 }
 
 double Contraction::run_tiled(const double* a, const double* b, double* out, Pool& pool) const {
-    return run_tiles(*tiled_, a, b, out, pool);
+    return run_tiles(*tiling_, a, b, out, pool);
 }
 
 void Contraction::run_logs(const double* a, const double* b, double* out, Pool& pool) const {

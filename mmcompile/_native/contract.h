@@ -62,14 +62,14 @@ private:
 using MatmulLoop = void (*)(char**, const std::intptr_t*, const std::intptr_t*, void*);
 extern MatmulLoop matmul_loop;
 
-class Tiled;
+struct Tiling;
 
 class Contraction {
 public:
     Contraction(const Axes& axes, bool maximise);
     // Returns the largest magnitude written.
     double run(const double* a, const double* b, double* out, Pool& pool) const {
-        if (tiled_) return run_tiled(a, b, out, pool);
+        if (tiling_) return run_tiled(a, b, out, pool);
         return maximise_ ? run_small<true>(a, b, out) : run_small<false>(a, b, out);
     }
     // The same on logarithms: slow, but nothing leaves the range.
@@ -101,11 +101,7 @@ private:
     Index entries_, terms_;
     bool maximise_;
     std::vector<std::int32_t> offsets_;  // for a small step: into a and b, per entry and then per term
-    std::shared_ptr<const Tiled> tiled_;
+    std::shared_ptr<const Tiling> tiling_;
 };
-
-// A large step, cut into tiles that fit the cache. tiles.cpp has the method.
-std::shared_ptr<const Tiled> make_tiled(const Axes& axes, bool maximise);
-double run_tiles(const Tiled& tiled, const double* a, const double* b, double* out, Pool& pool);
 
 }  // namespace mm

@@ -1,153 +1,13 @@
-// Large table steps.
-//
-// Axes fall into four groups, as in a batched matrix product: batch, m (a and out), n (b and out) and
-// k (summed). A tile is a block of m, n and k. Where all three are long, a tile is packed and goes to BLAS.
-// Most steps are thin and bound by memory instead. There the fastest axes of the largest table become
-// "lanes": every entry of a tile is a run of lanes, which vector instructions sweep. A table whose lanes
-// are not contiguous is gathered tile by tile.
+// The kernels for large table steps. tiling.h has the method.
 #include <algorithm>
 #include <cmath>
 #include <cstring>
 
-#include "contract.h"
+#include "tiling.h"
 
 #define MM_INLINE inline __attribute__((always_inline))
 
 namespace mm {
-
-using Stride = Index Axis::*;
-
-struct Lanes {
-    enum Kind { scalar, contiguous, scattered } kind = scalar;
-    std::vector<Index> offsets;  // per lane, if scattered
-    bool rows_inside = false;    // the table's fastest axis is no lane
-};
-
-class Tiled {
-public:
-    Tiled(Axes axes, bool maximise);
-    bool maximise, swapped = false, blas = false;
-    Axes batch, m, n, k;
-    Index lanes = 1, rows_m, rows_n, rows_k, block_m, block_n, block_k, tiles_m, tiles_n, tiles;
-    Index entries = 1, work, splits = 1;  // a small result is summed in `splits` stretches of k
-    Lanes a, b, out;
-    std::vector<Index> folds;  // out.offsets[i] gets the lanes folds[r * out.offsets.size() + i]
-
-private:
-    void choose_lanes(Axes& axes);
-};
-
-namespace {
-
-constexpr Index kBlasEdge = 64;  // products of this size stay on the calling thread in every BLAS
-
-Index extent(const Axes& axes, Stride stride) {
-    Index count = 1;
-    for (const Axis& axis : axes) count *= axis.*stride ? axis.size : 1;
-    return count;
-}
-
-Lanes::Kind kind_of(const Axes& lanes, Stride stride) {
-    bool none = true, dense = true;
-    Index expected = 1;
-    for (const Axis& axis : lanes) none &= axis.*stride == 0, dense &= axis.*stride == expected, expected *= axis.size;
-    return none ? Lanes::scalar : dense ? Lanes::contiguous : Lanes::scattered;
-}
-
-void sort_by(Axes& axes, Stride stride) {
-    std::stable_sort(axes.begin(), axes.end(), [&](const Axis& x, const Axis& y) {
-        return std::uint64_t(x.*stride - 1) < std::uint64_t(y.*stride - 1);  // absent axes last
-    });
-}
-
-}  // namespace
-
-void Tiled::choose_lanes(Axes& axes) {
-    const Stride strides[] = {&Axis::out, &Axis::a, &Axis::b};
-    const Stride largest = *std::max_element(std::begin(strides), std::end(strides),
-                                             [&](Stride x, Stride y) { return extent(axes, x) < extent(axes, y); });
-    sort_by(axes, largest);
-    Axes chosen;
-    for (const Axis& axis : axes) {
-        if (lanes >= 8 && lanes * axis.size > 512) break;
-        Axes more = chosen;
-        more.push_back(axis);
-        bool spoils = false;
-        for (Stride stride : strides) {
-            const auto before = kind_of(chosen, stride), after = kind_of(more, stride);
-            const bool big = extent(axes, stride) * 16 >= extent(axes, largest);
-            spoils |= before != after ? lanes >= (big ? 16 : 32) : after == Lanes::scattered && lanes >= 64;
-        }
-        if (spoils) break;
-        chosen = more, lanes *= axis.size;
-    }
-    if (kind_of(chosen, &Axis::a) == Lanes::scalar) {  // the kernels take a as a vector
-        swapped = true;
-        for (Axes* group : {&axes, &chosen})
-            for (Axis& axis : *group) std::swap(axis.a, axis.b);
-    }
-    axes.erase(axes.begin(), axes.begin() + chosen.size());
-    for (auto [table, stride] : {std::pair{&a, &Axis::a}, {&b, &Axis::b}, {&out, &Axis::out}}) {
-        table->kind = kind_of(chosen, stride);
-        if (table->kind == Lanes::scalar && table != &b) table->kind = Lanes::scattered;
-        for (const Axis& axis : axes) table->rows_inside |= axis.*stride == 1;
-    }
-    Odometer at(chosen);
-    for (Index l = 0; l < lanes; ++l, at.next()) {
-        if (a.kind == Lanes::scattered) a.offsets.push_back(at.a);
-        if (b.kind == Lanes::scattered) b.offsets.push_back(at.b);
-    }
-    if (out.kind != Lanes::scattered) return;
-    Axes kept, folded;
-    Index lane = 1;
-    for (const Axis& axis : chosen) (axis.out ? kept : folded).push_back({axis.size, lane, 0, axis.out}), lane *= axis.size;
-    Odometer entry(kept), fold(folded);
-    for (Index r = 0; r < states(folded); ++r, fold.next())
-        for (Index i = 0; i < states(kept); ++i, entry.next()) {
-            folds.push_back(fold.a + entry.a);
-            if (r == 0) out.offsets.push_back(entry.out);
-        }
-}
-
-Tiled::Tiled(Axes axes, bool maximise) : maximise(maximise) {
-    work = states(axes), entries = extent(axes, &Axis::out);
-    auto group = [&] {
-        batch = m = n = k = {};
-        for (const Axis& axis : axes) (!axis.out ? k : axis.a && axis.b ? batch : axis.b ? n : m).push_back(axis);
-        rows_m = states(m), rows_n = states(n), rows_k = states(k);
-    };
-    group();
-    blas = !maximise && matmul_loop && std::min({rows_m, rows_n, rows_k}) >= 32;
-    if (!blas) choose_lanes(axes), group();
-    // The axes that are fastest in either of their tables go first, so that a tile uses whole cache lines.
-    auto nearest = [](const Axis& axis) {
-        return std::min({std::uint64_t(axis.a - 1), std::uint64_t(axis.b - 1), std::uint64_t(axis.out - 1)});
-    };
-    const bool a_leads = extent(axes, &Axis::a) >= extent(axes, &Axis::b);
-    sort_by(batch, a_leads ? &Axis::a : &Axis::b), sort_by(k, a_leads ? &Axis::a : &Axis::b);
-    sort_by(m, &Axis::a), sort_by(n, &Axis::b);
-    for (Axes* rows : {&batch, &m, &n, &k})
-        std::stable_partition(rows->begin(), rows->end(), [&](const Axis& axis) { return nearest(axis) < 7; });
-
-    if (blas) {
-        block_m = std::min(rows_m, 4 * kBlasEdge), block_n = std::min(rows_n, 4 * kBlasEdge);
-        block_k = std::min(rows_k, kBlasEdge);
-    } else {
-        const Index room = std::max<Index>(16, 16384 / lanes), b_room = b.kind == Lanes::scalar ? 4096 : room;
-        block_k = std::min<Index>(rows_k, 16), block_n = std::min<Index>({rows_n, 16, room / 4});
-        block_m = std::min(rows_m, std::max<Index>(4, room / std::max(block_k, block_n)));
-        block_n = std::min(rows_n, std::max(block_n, std::min(room / block_m, b_room / block_k)));
-        if (a.kind == Lanes::scattered || b.kind == Lanes::scattered || lanes < 64)
-            block_k = std::min(rows_k, std::max(block_k, std::min(room / block_m, b_room / block_n)));
-    }
-    tiles_m = (rows_m + block_m - 1) / block_m, tiles_n = (rows_n + block_n - 1) / block_n;
-    tiles = states(batch) * tiles_m * tiles_n;
-    if (work >= 1 << 18 && tiles < 8 && entries <= 1 << 16)
-        splits = std::min({Index(16), work >> 17, (rows_k + block_k - 1) / block_k});
-    if (work >= Index(1) << 28 && tiles < 256 && entries <= 1 << 12)  // short tasks keep Ctrl-C prompt
-        splits = std::min(Index(128), (rows_k + block_k - 1) / block_k);
-}
-
 namespace {
 
 // Per-thread room for one tile.
@@ -247,37 +107,69 @@ MM_INLINE View<const double> gather(Scratch& scratch, int which, View<const doub
     const Index lanes = Index(how.offsets.size());
     const Index* offsets = how.offsets.data();
     const View<double> to = dense(scratch, which, height, depth, lanes);
-    const Index run = how.rows_inside ? 8 : lanes;  // few cache lines at a time, where rows share them
-    for (Index first = 0; first < lanes && !reuse; first += run)
+    if (reuse) return {to.base, to.rows, to.columns};
+    // Where rows share cache lines, eight lanes go through all rows before the next eight.
+    const Index run = how.rows_inside ? 8 : lanes;
+    for (Index next = 0; next < lanes; next += run) {
+        const Index first = std::min(next, lanes - run);
+        Index eight[8];
+        std::copy_n(offsets + first, 8, eight);
         for (Index i = 0; i < height; ++i)
             for (Index k = 0; k < depth; ++k) {
                 const double* __restrict source = from.at(i, k);
-                double* __restrict target = to.at(i, k);
-                for (Index l = first, end = std::min(lanes, first + run); l < end; ++l) target[l] = source[offsets[l]];
+                double* __restrict target = to.at(i, k) + first;
+                if (run == 8) for (Index l = 0; l < 8; ++l) target[l] = source[eight[l]];
+                else for (Index l = 0; l < lanes; ++l) target[l] = source[offsets[l]];
             }
+    }
     return {to.base, to.rows, to.columns};
 }
 
+// Joins the lanes that belong to one entry of the result, in place at the start of each run.
 template <bool Max>
-MM_INLINE Index scatter(const Tiled& t, Scratch& scratch, View<double> from, View<double> to, Index height, Index width) {
+MM_INLINE void fold(const Tiling& t, double* __restrict run, double* __restrict room) {
+    const Index count = Index(t.out.offsets.size()), terms = t.lanes / count, *folds = t.folds.data();
+    auto join = [](double x, double y) { return Max ? std::max(x, y) : x + y; };
+    if (count == 1) {
+        double part[8] = {};
+        Index l = 0;
+        for (; l + 8 <= t.lanes; l += 8)
+            for (Index i = 0; i < 8; ++i) part[i] = join(part[i], run[l + i]);
+        for (; l < t.lanes; ++l) part[0] = join(part[0], run[l]);
+        run[0] = join(join(join(part[0], part[1]), join(part[2], part[3])), join(join(part[4], part[5]), join(part[6], part[7])));
+        return;
+    }
+    for (Index l = 0; l < count; ++l) {
+        double sum = run[folds[l]];
+        for (Index r = 1; r < terms; ++r) sum = join(sum, run[folds[r * count + l]]);
+        room[l] = sum;
+    }
+    for (Index l = 0; l < count; ++l) run[l] = room[l];
+}
+
+template <bool Max>
+MM_INLINE Index scatter(const Tiling& t, Scratch& scratch, View<double> from, View<double> to, Index height, Index width) {
     const Index count = Index(t.out.offsets.size()), *offsets = t.out.offsets.data();
+    double* room = scratch.doubles(3, count);
     Index largest = 0;
-    for (Index i = 0; i < height; ++i)
-        for (Index j = 0; j < width; ++j) {
-            const double* source = from.at(i, j);
-            if (count < t.lanes) {
-                double* __restrict sums = scratch.doubles(3, count);
-                const Index* fold = t.folds.data();
-                for (Index l = 0; l < count; ++l) sums[l] = source[fold[l]];
-                for (fold += count; fold < t.folds.data() + t.lanes; fold += count)
-                    for (Index l = 0; l < count; ++l)
-                        sums[l] = Max ? std::max(sums[l], source[fold[l]]) : sums[l] + source[fold[l]];
-                source = sums;
+    for (Index row = 0; row < height * width && count < t.lanes; ++row) {
+        double* run = from.base + row * t.lanes;
+        fold<Max>(t, run, room);
+        for (Index l = 0; l < count; ++l) largest = std::max(largest, magnitude(run[l]));
+    }
+    for (Index i = 0, all = count < t.lanes ? 0 : height * width * count; i < all; ++i)
+        largest = std::max(largest, magnitude(from.base[i]));
+    const Index run = t.out.rows_inside && count >= 8 ? 8 : count;
+    for (Index next = 0; next < count; next += run) {
+        const Index first = std::min(next, count - run);
+        for (Index i = 0; i < height; ++i)
+            for (Index j = 0; j < width; ++j) {
+                const double* __restrict source = from.at(i, j) + first;
+                double* __restrict target = to.at(i, j);
+                if (run == 8) for (Index l = 0; l < 8; ++l) target[offsets[first + l]] = source[l];
+                else for (Index l = 0; l < count; ++l) target[offsets[l]] = source[l];
             }
-            double* __restrict target = to.at(i, j);
-            for (Index l = 0; l < count; ++l) target[offsets[l]] = source[l];
-            for (Index l = 0; l < count; ++l) largest = std::max(largest, magnitude(source[l]));
-        }
+    }
     return largest;
 }
 
@@ -314,7 +206,7 @@ MM_INLINE void multiply_blas(Scratch& scratch, View<const double> a, View<const 
 }
 
 struct Job {
-    const Tiled& tiled;
+    const Tiling& tiling;
     const double *a, *b;
     double* out;
     Index first_tile, last_tile, first_k, last_k;
@@ -329,7 +221,7 @@ MM_INLINE void list(const Axes& axes, Index start, Index count, Index* first, In
 // Returns the bits of the largest magnitude written.
 template <int W, bool Max>
 MM_INLINE Index run_job(const Job& job) {
-    const Tiled& t = job.tiled;
+    const Tiling& t = job.tiling;
     Scratch& scratch = per_thread;
     Index *a_m = scratch.indices(0, t.block_m), *out_m = scratch.indices(1, t.block_m);
     Index *b_n = scratch.indices(2, t.block_n), *out_n = scratch.indices(3, t.block_n);
@@ -380,7 +272,7 @@ MM_INLINE Index run_job(const Job& job) {
 }
 
 #define MM_RUNNER(name, W, attributes) \
-    attributes Index name(const Job& job) { return job.tiled.maximise ? run_job<W, true>(job) : run_job<W, false>(job); }
+    attributes Index name(const Job& job) { return job.tiling.maximise ? run_job<W, true>(job) : run_job<W, false>(job); }
 MM_RUNNER(run_plain, 2, )
 #ifdef __x86_64__
 MM_RUNNER(run_avx2, 4, __attribute__((target("avx2,fma"))))
@@ -408,11 +300,7 @@ double from_bits(Index bits) {
 
 }  // namespace
 
-std::shared_ptr<const Tiled> make_tiled(const Axes& axes, bool maximise) {
-    return std::make_shared<const Tiled>(axes, maximise);
-}
-
-double run_tiles(const Tiled& t, const double* a, const double* b, double* out, Pool& pool) {
+double run_tiles(const Tiling& t, const double* a, const double* b, double* out, Pool& pool) {
     static const Runner runner = best_runner();
     if (t.swapped) std::swap(a, b);
     if (t.work < 1 << 16) return from_bits(runner({t, a, b, out, 0, t.tiles, 0, t.rows_k}));

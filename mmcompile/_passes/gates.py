@@ -10,7 +10,7 @@ import numpy as np
 from mmcompile._ir import Array, Factor, NoisyMax, Table
 from mmcompile._ir.gate import highest
 from mmcompile._native import core
-from mmcompile._passes.problem import Problem, matches
+from mmcompile._passes.problem import Problem, Worth, matches
 
 _MAX_ORDERS = 24  # of the child's states, tried per table
 
@@ -83,8 +83,8 @@ def _fit(scope: tuple[int, ...], rows: Array, order: tuple[int, ...]) -> NoisyMa
     return NoisyMax(scope, rows.shape, order, leak / leak.sum(), tuple(split))
 
 
-def find_gates(problem: Problem, least: int) -> Problem:
-    """Replace tables by gates: those of three or more parents and `least` entries, and links of chains."""
+def find_gates(problem: Problem, worth: Worth) -> Problem:
+    """Replace tables by gates: links of chains, and wider ones that are `worth` a look."""
     holders = problem.holders()
     inner = {v for v, held in holders.items() if len(held) == 2 and _is_hidden(problem, v)}
     seen: dict[tuple[object, ...], NoisyMax | None] = {}
@@ -93,7 +93,7 @@ def find_gates(problem: Problem, least: int) -> Problem:
         if not isinstance(factor, Table) or len(factor.scope) < 3:
             return factor
         is_link = factor.entries <= 125 and not inner.isdisjoint(factor.scope) and not factor.values.all()
-        if not is_link and (len(factor.scope) < 4 or factor.entries < least):
+        if not is_link and (len(factor.scope) < 4 or not worth(factor)):
             return factor
         key = (factor.shape, factor.is_cpt, factor.values.tobytes())
         if key not in seen:

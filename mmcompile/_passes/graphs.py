@@ -7,7 +7,7 @@ import numpy as np
 from mmcompile._errors import LimitError
 from mmcompile._ir import Array, DecisionGraph, Factor, Node, Rules, Table
 from mmcompile._native import core
-from mmcompile._passes.problem import EXACT, Problem, matches
+from mmcompile._passes.problem import EXACT, Problem, Worth, matches
 
 _MAX_NODES = 2**14
 _MAX_LAYER = 2**22  # entries
@@ -39,16 +39,17 @@ def _clusters(values: Array, tolerance: float) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(gaps)])[numbers]
 
 
-def find_graphs(problem: Problem, least: int, gain: float) -> Problem:
-    """Replace each table of `least` entries by its graph, if that has `gain` times fewer branches than rows."""
+def find_graphs(problem: Problem, worth: Worth, gain: float) -> Problem:
+    """Replace each table that is `worth` a look by its graph, if that has `gain` times fewer edges than rows."""
 
     def rewrite(factor: Factor) -> Factor:
-        if not isinstance(factor, Table) or factor.entries < least or len(factor.scope) < 2:
+        if not isinstance(factor, Table) or len(factor.scope) < 2 or not worth(factor):
             return factor
-        room = factor.entries / (factor.shape[-1] if factor.is_cpt else 1) / gain
-        if len(np.unique(factor.values[..., 0] if factor.is_cpt else factor.values)) > 16 * room:
+        rows = factor.values[..., 0] if factor.is_cpt else factor.values
+        room = min(rows.size / gain, 8 * rows.size**0.5)
+        if len(np.unique(np.frexp(rows.ravel()[:: rows.size // 4096 | 1])[0].round(9))) > room:
             return factor
-        graph = match_graph(factor, limit=min(_MAX_NODES, int(room)))
+        graph = match_graph(factor, limit=int(room))
         edges = sum(len(set(node.branches)) - 1 for node in graph.nodes) + 1 if graph else room
         return graph if graph and edges < room else factor
 

@@ -1,5 +1,6 @@
 """The value that passes rewrite."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from mmcompile._ir import Array, Factor, Network, Table
 from mmcompile._ir.plan import Question
 
 EXACT = 1e-12
+
+Worth = Callable[[Table], bool]  # whether a pass should spend time on a table
 
 
 @dataclass(frozen=True, slots=True, eq=False)

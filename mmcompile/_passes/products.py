@@ -8,7 +8,7 @@ from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Clause, DecisionGraph, Factor, Node, Product, Table
 from mmcompile._ir.factor import MAX_ELEMENTS
 from mmcompile._passes.graphs import layers
-from mmcompile._passes.problem import Problem, matches
+from mmcompile._passes.problem import Problem, Worth, matches
 
 _NARROW = 2**10  # an element over at most this many joint states goes into a table
 
@@ -41,11 +41,13 @@ def match_positive(table: Table, tolerance: float = 0, limit: int = MAX_ELEMENTS
 def _along(values: Array, zero: State, operation: np.ufunc) -> Array:
     """On each axis in turn, combine every entry with the one at the zero state: Good's method."""
     values = values.copy()
-    for axis, state in enumerate(zero):
-        view = np.moveaxis(values, axis, 0)
-        base = view[state].copy()
+    before = 1
+    for size, state in zip(values.shape, zero):
+        view = values.reshape(before, size, -1)
+        base = view[:, state, None].copy()
         operation(view, base, out=view)
-        view[state] = base
+        view[:, state, None] = base
+        before *= size
     return values
 
 
@@ -54,10 +56,13 @@ def _parameters(values: Array, zero: State, tolerance: float, limit: int) -> Arr
     if not values[zero] > 0:
         return None
     empty = values == 0
+    zeros_below = _along(empty.astype(float), zero, np.add) if empty.any() else None
+    if zeros_below is not None and zeros_below[~empty].any():
+        return None
     with np.errstate(all="ignore"):
-        gammas = np.asarray(_along(np.where(empty, 1, values), zero, np.divide))
-        if empty.any():
-            gammas[empty] = _along(empty.astype(float), zero, np.add)[empty] > 1
+        gammas = _along(np.where(empty, 1, values), zero, np.divide)
+        if zeros_below is not None:
+            gammas[empty] = zeros_below[empty] > 1
         for noise in (0.05, 1e-2, 1e-3, 1e-4, 1e-9, 1e-14) if tolerance else (1e-9, 1e-14):
             kept = np.where(np.abs(gammas - 1) > noise, gammas, 1)
             if np.count_nonzero(kept != 1) > limit:
@@ -67,14 +72,14 @@ def _parameters(values: Array, zero: State, tolerance: float, limit: int) -> Arr
     return None
 
 
-def find_products(problem: Problem, least: int, split_only: bool) -> Problem:
-    """Replace each table of `least` entries by its positive model, if that is smaller.
+def find_products(problem: Problem, worth: Worth, split_only: bool) -> Problem:
+    """Replace each table that is `worth` a look by its positive model, if that is smaller.
 
     With `split_only`, no element may need all the table's variables.
     """
 
     def rewrite(factor: Factor) -> Factor:
-        if not isinstance(factor, Table) or factor.entries < least or len(factor.scope) < 2:
+        if not isinstance(factor, Table) or len(factor.scope) < 2 or not worth(factor):
             return factor
         if split_only and _surely_interacts(factor.values):
             return factor
@@ -88,11 +93,11 @@ def find_products(problem: Problem, least: int, split_only: bool) -> Problem:
 
 def _surely_interacts(values: Array) -> bool:
     """A quick look at one corner for an interaction of all the variables."""
-    corner = values[(slice(2),) * values.ndim].ravel().tolist()
-    even, odd = ([x for i, x in enumerate(corner) if i.bit_count() % 2 == side] for side in (0, 1))
-    if min(corner) <= 0:
-        return (0 in even) != (0 in odd)
-    return abs(sum(map(math.log, even)) - sum(map(math.log, odd))) > 1e-6
+    corner = values[(slice(2),) * values.ndim].ravel()
+    signs = 1.0 - 2 * (np.bitwise_count(np.arange(len(corner))) & 1)
+    if corner.min() <= 0:
+        return abs(signs[corner == 0].sum()) == np.count_nonzero(corner == 0) > 0  # zeros on one side only
+    return abs(signs @ np.log(corner)) > 1e-6
 
 
 def split_products(problem: Problem) -> Problem:

@@ -116,7 +116,7 @@ class _Planner:
         seconds = min([seconds, *(other.seconds for other in others)])
         asked = form in ("decision-graph", "positive")
         if asked or (form == "auto" and seconds > (_SLOW / 10 if stated else 4 * _SLOW)):
-            work = min(_MOST_CLAUSE_WORK, 2e8 * max(seconds, 2 if asked and stated else 0.2))
+            work = min(_MOST_CLAUSE_WORK, (2e8 if stated else 1e7) * max(seconds, 2 * asked))
             if clauses := self._clauses(gated, work):
                 if asked and stated and clauses.seconds < max(seconds, _SLOW):
                     return [clauses]

@@ -3,38 +3,44 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from mmcompile._ir import Table
 from mmcompile._passes.chains import chain_gates, split_negative_findings
 from mmcompile._passes.gates import find_gates, join_chains
 from mmcompile._passes.graphs import find_graphs, layer_graphs
-from mmcompile._passes.problem import Problem
+from mmcompile._passes.problem import Problem, Worth
 from mmcompile._passes.products import find_products, split_products
 from mmcompile._passes.rewrite import form_of
 from mmcompile._passes.simplify import apply_evidence, simplify
 
-_LARGE = 2**9  # entries of a table that is always worth a look
+_WIDE = 7  # variables of a table that is always worth a look
+_LARGE = 2**9  # entries; a smaller factor may be better off as a table
 _LAYER_GAIN = 16  # layers pay only for a graph this much smaller than its table
 _CLAUSE_GAIN = 3
 
 Lowering = Callable[[Problem], Problem]  # to simplified tables
 
 
+def _worth(thorough: bool) -> Worth:
+    return lambda table: thorough or len(table.scope) >= _WIDE
+
+
 def with_gates(problem: Problem, form: str, thorough: bool) -> Problem:
-    """Gates are found before the evidence is applied. Unless `thorough`, small tables are left alone."""
+    """Gates are found before the evidence is applied. Unless `thorough`, narrow tables are left alone."""
     if form != "auto":
         problem = problem.with_factors(
             [f if form_of(f) == form or f.entries > _LARGE else f.table() for f in problem.factors]
         )
     if form in ("auto", "noisy-or"):
-        problem = join_chains(find_gates(problem, 1 if thorough else _LARGE))
+        problem = join_chains(find_gates(problem, _worth(thorough)))
     return apply_evidence(split_negative_findings(problem))
 
 
 def for_table_steps(problem: Problem, form: str, thorough: bool) -> Problem:
     """After `with_gates`: the products and graphs that small tables can spell."""
     if form in ("auto", "positive"):
-        problem = find_products(problem, 1 if thorough else _LARGE, split_only=True)
+        problem = find_products(problem, _worth(thorough), split_only=True)
     if form in ("auto", "decision-graph"):
-        problem = find_graphs(problem, _LARGE, _LAYER_GAIN)
+        problem = find_graphs(problem, lambda table: table.entries >= _LARGE and _worth(thorough)(table), _LAYER_GAIN)
     return problem
 
 
@@ -58,5 +64,11 @@ def for_clause_steps(problem: Problem, form: str) -> Problem:
     """After `with_gates`: graphs and products where they are smaller. Disjoint clauses close best, so graphs go first."""
     problem = apply_evidence(chain_gates(problem, _LARGE))
     if form == "auto":
-        return find_products(find_graphs(problem, 16, _CLAUSE_GAIN), 16, split_only=True)
-    return find_products(problem, 4, split_only=False) if form == "positive" else find_graphs(problem, 4, 1)
+        return find_products(find_graphs(problem, _not_tiny, _CLAUSE_GAIN), _not_tiny, split_only=True)
+    if form == "positive":
+        return find_products(problem, _worth(True), split_only=False)
+    return find_graphs(problem, _worth(True), 1)
+
+
+def _not_tiny(table: Table) -> bool:
+    return table.entries >= 16

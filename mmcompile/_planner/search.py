@@ -12,7 +12,7 @@ from threading import Thread
 from mmcompile._native.core import Tree
 from mmcompile._planner.settings import Settings
 
-_SECONDS_PER_SCORE = 1e-10
+_SECONDS_PER_SCORE = 2e-10
 _SECONDS_PER_MOVE = 7e-8
 _SHARE = 0.6  # of the predicted run time that the search may take
 _MOST_SECONDS = 30
@@ -36,6 +36,9 @@ class Search:
         sweeps = min(_FIRST_SWEEPS, int(_SHARE * self.seconds / self._sweep_seconds))
         if sweeps >= 4 and self.best.score < _HOPELESS**1.5:
             self._improve([partial(self.best.anneal, sweeps, _WARM, self._seed(), None)], sweeps, 1)
+        sweeps = 8 * _FIRST_SWEEPS
+        if self.seconds > 20 * sweeps * self._sweep_seconds and self.best.score < _HOPELESS:
+            self._improve([partial(self.best.anneal, sweeps, _HOT, self._seed(), None)], sweeps, 1)
 
     @property
     def seconds(self) -> float:
