@@ -90,7 +90,7 @@ def main() -> None:
     parts = {"workers": workers, "slicing": slicing}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: both")
-    parser.add_argument("--side", type=int, default=26)
+    parser.add_argument("--side", type=int, default=28, help="default: 28; `slicing` wants about 24")
     parser.add_argument("--length", type=int, help="the other side, if the grid is not square")
     parser.add_argument("--memory", default="8G", help="for one slice")
     parser.add_argument("--slices", type=int, nargs="+", default=[2**n for n in range(13)])

@@ -6,8 +6,8 @@ queries  new states of the same observed variables, and every marginal as Python
 rows     a batch of evidence rows in which different cells are missing
 scaling  reading and compiling a chain and a tree of two sizes
 
-pyAgrum keeps one LazyPropagation and changes its evidence. It runs in a child process under limits,
-with one thread and with all, and the quicker counts. Its answers are compared with ours.
+pyAgrum keeps one engine and changes its evidence. It runs in a child process under limits, with each of its
+two junction-tree engines on one thread and on all, and the quickest counts. Its answers must agree with ours.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import random
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -46,13 +47,15 @@ def per_row(answer: Callable[[Any], Any], rows: Sequence[Any], seconds: float) -
     return (time.perf_counter() - start) / count, first
 
 
-def pyagrum_timing(path: str, rows: list[Row], threads: int, options: argparse.Namespace) -> Timing:
+def pyagrum_timing(
+    path: str, rows: list[Row], kind: str, threads: int, options: argparse.Namespace
+) -> Timing:
     engines.limit_memory(options.memory)
     import pyagrum
 
     pyagrum.setNumberOfThreads(threads)
     model = engines.pyagrum_model(path, "bayes")
-    engine = pyagrum.LazyPropagation(model)
+    engine = getattr(pyagrum, kind)(model)
     engine.setNumberOfThreads(threads)
     numbers = {name: model.idFromName(name) for name in model.names()}
     held: Row = {}
@@ -81,13 +84,13 @@ def peer_seconds(
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model")
         neutral.write(path, network, neutral.forms(network)["bayes"])
-        for threads in {1, _machine.cores()}:
+        for kind, threads in product(("LazyPropagation", "ShaferShenoyInference"), {1, _machine.cores()}):
             with multiprocessing.get_context("spawn").Pool(1) as pool:
-                job = pool.apply_async(pyagrum_timing, (str(path), rows, threads, options))
+                job = pool.apply_async(pyagrum_timing, (str(path), rows, kind, threads, options))
                 try:
                     seconds, marginals = job.get(options.limit)
                 except Exception as error:
-                    print(f"  pyAgrum, {threads} thread(s): {type(error).__name__} {str(error)[:60]}")
+                    print(f"  {kind}, {threads} thread(s): {type(error).__name__} {str(error)[:60]}")
                     continue
             for name, theirs in marginals.items():
                 np.testing.assert_allclose(list(ours.marginals[name].values()), theirs, atol=1e-8)

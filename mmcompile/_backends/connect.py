@@ -79,6 +79,8 @@ def _local(workers: int) -> Iterator[Any]:
 
     # Dask opens an HTTP port per process even without a dashboard. These serve nothing.
     quiet: dict[str, Any] = {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+    # Its profiler and clock ticks would take time from the workers' cores.
+    quiet |= {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
     security = distributed.Security()
     with (
         dask.config.set(quiet),

@@ -1,7 +1,6 @@
 """One case on every engine: each gets the model in its best form, and each answer is checked."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 from mmcompile._bench import cases, neutral
 from mmcompile._bench.engines import Job
 from mmcompile._bench.process import Run, measure
-from mmcompile._errors import Error, LimitError, ModelWarning
+from mmcompile._errors import Error, LimitError
 from mmcompile._frontends.detect import detect
 from mmcompile._frontends.source import Source, read_text
 
@@ -41,8 +40,7 @@ class Outcome:
 def try_case(source: str, peers: Sequence[str], limits: Limits) -> Outcome:
     name = cases.name_of(source)
     try:
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):
-            case = cases.load(source)
+        case = cases.load(source)
         instead = Run("skipped", "the case expects a refusal")
     except Error as error:
         case, instead = None, Run("error", str(error).splitlines()[0])

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from dataclasses import asdict
 from importlib.util import find_spec
 
@@ -9,7 +10,7 @@ from mmcompile import _machine
 from mmcompile._bench import cases, summary
 from mmcompile._bench.trial import Limits, try_case
 from mmcompile._cli import options as shared
-from mmcompile._errors import Error
+from mmcompile._errors import Error, ModelWarning
 
 _MEMORY = 2**33
 
@@ -52,7 +53,8 @@ def run(options: shared.Options) -> int:
     print(summary.line(summary.COLUMNS, width), file=screen, flush=True)
     outcomes = []
     for source in sources:
-        outcomes.append(try_case(source, peers, limits))
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):  # they would break up the table
+            outcomes.append(try_case(source, peers, limits))
         for row in summary.rows(asdict(outcomes[-1])):
             print(summary.line(row, width), file=screen, flush=True)
     data = summary.report(outcomes, peers, limits)
