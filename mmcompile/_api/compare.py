@@ -1,0 +1,71 @@
+"""Every form side by side: the sizes of the factors, and the cost of a plan."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mmcompile._api.program import Program
+from mmcompile._errors import LimitError
+from mmcompile._ir.plan import FORMS, Input
+from mmcompile._passes.problem import Problem
+from mmcompile._passes.simplify import prune_barren
+from mmcompile._planner import check_fits
+from mmcompile._planner.draft import Circuit, Draft
+from mmcompile._reports.compare import remarks, total
+from mmcompile._reports.sizes import Sizes, measure
+
+
+def compare(baseline: Program, tolerance: float) -> tuple[dict[str, Any], list[Sizes]]:
+    """Vary the form of a program. Gives what `mmcompile compare --json` prints, and the factors' graphs."""
+    network, question, settings = baseline._network, baseline._question, baseline._settings
+    names = [variable.name for variable in network.variables]
+    query = () if question.task == "mpe" else question.query
+    measured = measure(network, tolerance, settings.progress and partial(settings.progress, "measuring"))
+    factors: list[dict[str, Any]] = [
+        {
+            "child": names[factor.scope[-1]] if factor.is_cpt else None,
+            "scope": [names[v] for v in factor.scope],
+            "searched": sizes.searched,
+            "forms": {form: size._asdict() for form, size in sizes.forms.items()},
+        }
+        for factor, sizes in zip(network._factors, measured)
+    ]
+    forms = {}
+    for form in FORMS:
+        own = replace(settings, form=form)
+        program = Program(network, question.task, query, question.evidence, own, tolerance)
+        forms[form] = total([factor["forms"][form] for factor in factors]) | _costs(program)
+    return {"forms": forms, "factors": factors, "remarks": remarks(forms, factors)}, measured
+
+
+def _costs(program: Program) -> dict[str, Any]:
+    """The figures of `mmcompile plan`, and why the plan cannot be run, if so."""
+    plan, refusal = None, None
+    try:
+        plan = program._plan(program._question)
+        check_fits(plan, program._settings)
+    except LimitError as error:
+        refusal = str(error)
+    cost, total_cost = (plan.cost, plan.total_cost) if plan else _from_scopes(program)
+    return {
+        "cost": cost,
+        "total_cost": total_cost,
+        "from_scopes": plan is None,
+        "runnable": refusal is None,
+        "refusal": refusal,
+    }
+
+
+def _from_scopes(program: Program) -> tuple[float, float]:
+    """The largest and the total cost of a greedy tree of table steps, without making any table."""
+    question, settings = program._question, program._settings
+    problem = prune_barren(Problem.of(program._network, question))
+    scopes = [tuple(v for v in factor.scope if problem.sizes[v] > 1) for factor in problem.factors]
+    inputs = [Input(scope, (), np.empty(0)) for scope in scopes]
+    search = Draft(problem, question, inputs, Circuit(), settings.seed).search
+    steps = search.best.steps(problem.sizes, question.query if question.task == "joint" else ())
+    costs = [math.prod(problem.sizes[v] for v in scope + eliminated) for _, _, scope, eliminated, _ in steps]
+    return max(costs), sum(costs)

@@ -1,0 +1,142 @@
+"""`mmcompile compare`: its figures, and its words."""
+
+import json
+
+import numpy as np
+import pytest
+
+import mmcompile
+from mmcompile._cli import run
+from mmcompile._ir import Network, Table, Variable
+from mmcompile._ir.clauses import diam
+from mmcompile._ir.plan import FORMS
+from mmcompile._passes.rewrite import form_of, in_form
+from mmcompile._reports import sizes
+
+
+@pytest.fixture
+def ask(capsys):
+    def output(command, model, *flags):
+        assert run([command, str(model), *flags]) == 0
+        text = capsys.readouterr().out
+        return json.loads(text) if "--json" in flags else text
+
+    return output
+
+
+def causes(path, count, cpt):
+    """Independent causes of one effect."""
+    names = [f"c{i}" for i in range(count)]
+    lines = [f"variable {name} {{ no, yes }}" for name in (*names, "e")]
+    lines += [f"cpt {name} table {{ 0.9, 0.1 }}" for name in names]
+    path.write_text("\n".join([*lines, f"cpt e | {', '.join(names)} {cpt}"]))
+    return path
+
+
+def gate(count):
+    return "noisy-or { leak: 0.01; " + " ".join(f"c{i} = yes: 0.{i + 11};" for i in range(count)) + " }"
+
+
+def test_figure_1(ask, pytestconfig):
+    comparison = ask("compare", pytestconfig.rootpath / "fixtures" / "figure1.mm", "--json")
+    forms, (factor,) = comparison["forms"], comparison["factors"]
+    assert list(forms) == list(FORMS) and factor["scope"] == list("ABCD") and factor["child"] is None
+    for own in forms, factor["forms"]:
+        found = [(own[form]["elements"], own[form]["diam"]) for form in FORMS[1:]]
+        assert found == [(16, 1), (6, 1), (8, 1.25), (16, 1)]
+    assert [factor["forms"][form]["form"] for form in FORMS[1:]] == [
+        "table",
+        "decision-graph",
+        "positive",
+        "table",
+    ]
+    assert "does not help" in comparison["remarks"][0]
+    assert "The noisy-or form fits no factor." in comparison["remarks"]
+
+
+@pytest.mark.parametrize("name", ["asia", "alarm", "win95pts"])
+def test_sizes_are_those_of_the_models(ask, name):
+    comparison = ask("compare", f"example:{name}", "--json", "--task", "pr")
+    for form, total in comparison["forms"].items():
+        elements = weight = 0
+        for factor, described in zip(
+            mmcompile.read(f"example:{name}")._factors, comparison["factors"], strict=True
+        ):
+            rewritten = in_form(factor, form)
+            model = rewritten.model()
+            count, width = len(model.clauses), diam(model.clauses, model.sizes)
+            expected = {"form": form_of(rewritten), "elements": count, "diam": width, "exact": True}
+            assert described["forms"][form] == expected
+            elements, weight = elements + count, weight + count * width
+        assert total["elements"] == elements and total["diam"] == pytest.approx(weight / elements)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        (),
+        ("--task", "mpe"),
+        ("--task", "joint", "-q", "HR", "-q", "CVP", "--seed", "3", "--tolerance", "0.01"),
+    ],
+)
+def test_costs_are_those_of_plan(ask, question):
+    flags = ("example:alarm", "--json", "-e", "BP=LOW", *question)
+    for form, own in ask("compare", *flags)["forms"].items():
+        plan = ask("plan", *flags, "--form", form)
+        assert (own["cost"], own["total_cost"], own["runnable"]) == (plan["cost"], plan["total_cost"], True)
+
+
+def test_a_table_that_cannot_be_made_is_still_counted(ask, tmp_path):
+    model = causes(tmp_path / "m.mm", 70, gate(70))
+    comparison = ask("compare", model, "--json", "-e", "e=yes")
+    tables, gates = comparison["forms"]["table"], comparison["forms"]["noisy-or"]
+    assert tables["elements"] == 2**71 + 140 and tables["cost"] == 2**70 <= tables["total_cost"] < 2**72
+    assert tables["from_scopes"] and not tables["runnable"] and "too large" in tables["refusal"]
+    assert gates["runnable"] and gates["elements"] < 300 and gates["total_cost"] < 2000
+    assert comparison["factors"][-1]["forms"]["positive"]["form"] == "noisy-or"
+    text = ask("compare", model, "-e", "e=yes")
+    assert "Structure helps" in text and "Not runnable under table" in text and "counted as stated" in text
+    assert "positive form fits 70 of 71 factors, but saves nothing there: 140 elements against 140" in text
+
+
+def test_sizes_past_the_range_of_floats(ask, tmp_path):
+    model = causes(tmp_path / "m.mm", 1100, "rules { c0 = yes & c1 = no: 0.5, 0.5; otherwise: 0.9, 0.1; }")
+    comparison = ask("compare", model, "--json", "-e", "e=yes", "--html", str(tmp_path / "m.html"))
+    assert comparison["factors"][-1]["forms"]["table"]["elements"] == 2**1101
+    assert comparison["factors"][-1]["forms"]["decision-graph"]["elements"] == 6
+    assert comparison["forms"]["table"]["cost"] == 2**1100
+
+
+def test_a_plan_past_the_memory_is_marked(ask):
+    own = ask("compare", "example:asia", "--json", "--memory", "16")["forms"]["table"]
+    assert not own["runnable"] and not own["from_scopes"] and "16 bytes" in own["refusal"]
+
+
+def test_a_tolerance_finds_a_rounded_gate(ask, tmp_path):
+    values = mmcompile.read(causes(tmp_path / "m.mm", 4, gate(4)))._factors[-1].table().values
+    model = causes(tmp_path / "m.mm", 4, f"table {{ {', '.join(f'{x:.5f}' for x in values.flat)} }}")
+    for flags, form in ((), "table"), (("--tolerance", "1e-4"), "noisy-or"):
+        assert ask("compare", model, "--json", *flags)["factors"][-1]["forms"]["noisy-or"]["form"] == form
+
+
+@pytest.mark.parametrize("shape", [(2,) * 10, (3, 4, 3, 4, 5), (70, 3, 2)])
+def test_a_large_models_diam_is_sampled(shape, monkeypatch):
+    table = Table(tuple(range(len(shape))), np.random.default_rng(1).choice([1, 1, 1, 1, 2.0], shape))
+    network = Network(
+        tuple(Variable(str(v), tuple(map(str, range(n)))) for v, n in enumerate(shape)), (table,)
+    )
+
+    def positive():
+        return sizes.measure(network, 0)[0].forms["positive"]
+
+    exact = positive()
+    monkeypatch.setattr(sizes, "_EXACT_DIAM", 10)
+    assert exact.exact and not positive().exact and positive().diam == pytest.approx(exact.diam, rel=0.08)
+    monkeypatch.setattr(sizes, "_SAMPLE", exact.elements)
+    assert positive().diam == exact.diam
+
+
+def test_names_stay_text_in_the_terminal(ask, tmp_path):
+    name = json.dumps("a\nb\x1b[2J")
+    (tmp_path / "m.mm").write_text(f"variable {name} {{ x, y }} cpt {name} table {{ 0.4, 0.6 }}")
+    assert ask("compare", tmp_path / "m.mm").splitlines()[-1].startswith("a\\nb\\x1b[2J ")
