@@ -7,7 +7,7 @@ import pytest
 
 import mmcompile
 from mmcompile._cli import run
-from mmcompile._ir import Network, Table, Variable
+from mmcompile._ir import Network, Table, Variable, graph
 from mmcompile._ir.clauses import diam
 from mmcompile._ir.plan import FORMS
 from mmcompile._passes.rewrite import form_of, in_form
@@ -105,6 +105,13 @@ def test_sizes_past_the_range_of_floats(ask, tmp_path):
     assert comparison["factors"][-1]["forms"]["table"]["elements"] == 2**1101
     assert comparison["factors"][-1]["forms"]["decision-graph"]["elements"] == 6
     assert comparison["forms"]["table"]["cost"] == 2**1100
+
+
+def test_a_rule_list_that_blows_up_gets_a_bound(tmp_path, monkeypatch):
+    monkeypatch.setattr(graph, "_MAX_SPLITTING", 1000)
+    rules = " ".join(f"c{2 * i} = yes & c{2 * i + 1} = yes: 0.5, 0.5;" for i in range(15))
+    network = mmcompile.read(causes(tmp_path / "m.mm", 30, f"rules {{ {rules} otherwise: 0.9, 0.1; }}"))
+    assert sizes.measure(network, 0)[-1].forms["auto"] == ("decision-graph", 2 * (2**16 - 1), 1, False)
 
 
 def test_a_plan_past_the_memory_is_marked(ask):

@@ -19,17 +19,19 @@ _KEPT_BYTES = 2**29
 _ROWS_AT_ONCE = 4096
 
 
-def _contents(model: Any, is_bayesian: bool) -> tuple[list[Any], list[Any]]:
+def _contents(model: Any, is_bayesian: bool) -> tuple[Any, ...]:
     """All that an answer depends on. pgmpy tells nobody of an edit, so this is compared on every call."""
-    graph = [(node, *children) for node, children in model.adjacency()]
-    return graph, [
-        (
-            f.variables,
-            f.state_names,
-            f.values.tobytes() if type(f.values) is np.ndarray else f.values.tolist(),
-        )
-        for f in (model.cpds if is_bayesian else model.factors)
-    ]
+    factors = model.cpds if is_bayesian else model.factors
+    return (
+        dict(model.adjacency()),
+        [f.variables for f in factors],
+        [f.state_names for f in factors],
+        [f.values.tobytes() if type(f.values) is np.ndarray else f.values.tolist() for f in factors],
+    )
+
+
+def _copied(mapping: dict[Any, Any]) -> dict[Any, Any]:
+    return {key: copy(value) for key, value in mapping.items()}
 
 
 class Snapshot:
@@ -42,11 +44,9 @@ class Snapshot:
         self.state_numbers: list[dict[Hashable, int]] = [
             {state: s for s, state in enumerate(states)} for states in self.states
         ]
-        graph, tables = _contents(model, self.is_bayesian)
-        copies = [
-            (copy(scope), {k: copy(v) for k, v in states.items()}, raw) for scope, states, raw in tables
-        ]
-        self._model, self._contents = model, (graph, copies)
+        graph, scopes, states, values = _contents(model, self.is_bayesian)
+        self._model = model
+        self._contents = _copied(graph), list(map(copy, scopes)), list(map(_copied, states)), values
         self._settings = make_settings("auto", None, None, 0)
         self._cpts = {f.scope[-1]: f for f in self.network._factors if f.is_cpt}
         self._programs: OrderedDict[tuple[Any, ...], Subprogram] = OrderedDict()

@@ -69,8 +69,9 @@ def _measure(factor: Factor, tolerance: float, searched: bool) -> Sizes:
             return factor
 
     found = {form: rewritten(form) for form in FORMS if form != "table"}
-    sizes = {other: _size(other) for other in set(found.values())}
-    forms = {form: sizes[found[form]] if form in found else Size("table", factor.entries) for form in FORMS}
+    distinct = {form_of(other): other for other in found.values()}  # `auto` repeats one of the others
+    sizes = {got: _size(other) for got, other in distinct.items()} | {"table": Size("table", factor.entries)}
+    forms = {form: sizes[form_of(found[form]) if form in found else "table"] for form in FORMS}
     return Sizes(forms, _by_axis(found["decision-graph"]), searched)
 
 
