@@ -39,7 +39,7 @@ class _Tables:
 
     def __init__(self, lowered: Lowered) -> None:
         self.numbers: list[float] = []
-        self.nodes: list[int] = []
+        self.nodes = [0] * 3  # room for one operation, or compilers warn of loops that never run
         self.axes: list[Axis] = []
         self.moves: list[str] = []
         self.parts: list[str] = []
