@@ -41,7 +41,9 @@ def value(factor, states):
 
 def entries(factor):
     cases = itertools.product(*map(range, factor.shape))
-    return np.array([value(factor, dict(zip(factor.scope, case))) for case in cases], float).reshape(factor.shape)
+    return np.array([value(factor, dict(zip(factor.scope, case))) for case in cases], float).reshape(
+        factor.shape
+    )
 
 
 def joint(network, evidence=None):
@@ -116,7 +118,12 @@ def random_gate(rng, scope, sizes, zeros=0.0):
 
 def random_rules(rng, scope, sizes, zeros=0.0):
     conditions = (*(random_clause(rng, scope[:-1], sizes, 3) for _ in range(rng.integers(1, 6))), ())
-    return Rules(scope, tuple(sizes[v] for v in scope), conditions, rows(rng, (len(conditions), sizes[scope[-1]]), zeros))
+    return Rules(
+        scope,
+        tuple(sizes[v] for v in scope),
+        conditions,
+        rows(rng, (len(conditions), sizes[scope[-1]]), zeros),
+    )
 
 
 def random_graph(rng, scope, sizes, zeros=0.0):
@@ -125,7 +132,9 @@ def random_graph(rng, scope, sizes, zeros=0.0):
     for index in range(count):
         v = int(rng.choice(scope[:-1]))
         nodes.append(Node(v, tuple(rng.choice([~0, ~1, ~2, *range(index + 1, count)], sizes[v]).tolist())))
-    return DecisionGraph(scope, tuple(sizes[v] for v in scope), tuple(nodes), rows(rng, (3, sizes[scope[-1]]), zeros), True)
+    return DecisionGraph(
+        scope, tuple(sizes[v] for v in scope), tuple(nodes), rows(rng, (3, sizes[scope[-1]]), zeros), True
+    )
 
 
 def random_product(rng, scope, sizes, zeros=0.0):

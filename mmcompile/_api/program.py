@@ -204,6 +204,8 @@ class Program:
         return replace(self._question, given=given, optional=optional)
 
     def _plan(self, question: Question, runs: int = 1) -> Plan:
+        if self._approximation:  # whoever gives up exactness is after the cheapest plan
+            runs = max(runs, _EXPECTED_RUNS)
         with _no_collection():
             return make_plan(self._network, question, replace(self._settings, runs=runs))
 

@@ -105,6 +105,10 @@ class Result:
             answer["log10_error_bound"] = self._bound()
         return answer
 
+    def _as_batch(self) -> "BatchResult":
+        one = EvidenceRows((), np.zeros((1, 0), dtype=np.int32))
+        return BatchResult(self._layout, one, np.array([self._log10]), self._values[None], lambda *_: self)
+
     def __repr__(self) -> str:
         return f"<Result of {self._layout.task}: log10 {self._log10:.6g}>"
 

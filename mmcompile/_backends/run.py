@@ -214,7 +214,9 @@ class Runner:
     def _check_signed(self, totals: Partial, states: IntArray, likelihoods: Array | None) -> None:
         """With negative parameters, compare the sum with that of the magnitudes."""
         part = self.plan.parts[0]
-        inputs = tuple(Input(scope, given, np.abs(values)) for scope, given, values in part.inputs)
+        inputs = tuple(
+            Input(scope, given, np.asarray(np.abs(values))) for scope, given, values in part.inputs
+        )
         unsigned = replace(part, inputs=inputs, parameters=np.abs(part.parameters))
         bound = core.Executor(unsigned, self.plan.question.observed, False).run(states, likelihoods, 1, None)
         kept = np.ldexp(totals.mantissas, np.clip(totals.exponents - bound[1], -2000, 2).astype(np.int32))

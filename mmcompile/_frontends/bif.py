@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from mmcompile._frontends.builder import Builder, Scope
 from mmcompile._frontends.layouts import KeyedRow, add_child_slowest, add_keyed_rows, first_fastest
-from mmcompile._frontends.numbers import floats, to_floats
+from mmcompile._frontends.numbers import floats
 from mmcompile._frontends.parser import Token, parse
 from mmcompile._frontends.properties import described, pairs
 from mmcompile._frontends.source import Source, shown
 from mmcompile._ir import Array, Network, Variable
+from mmcompile._native import core
 
 _QUOTED = r'(?<![^\s,|"])"[^"\n]*"'
 _COMMENT = r"//.*|/\*(?s:.*?)\*/"
@@ -188,7 +189,8 @@ def _add_in_bulk(builder: Builder, scope: Scope, entry: _Entry, at: int) -> bool
     is_first_fastest = keys == _keys_first_fastest(states)
     if not is_first_fastest and keys != list(map(", ".join, product(*states))):
         return False
-    if (flat := _parse_rows(rows, width)) is None:
+    flat = core.parse_numbers("".join(rows).encode(errors="replace"), width)
+    if flat is None or len(flat) != len(rows) * width:
         return False
     if is_first_fastest and len(parents) > 1:
         flat = first_fastest(flat, parents, width)
@@ -206,17 +208,3 @@ def _keys_first_fastest(states: list[tuple[str, ...]]) -> list[str]:
     for names in states[1:]:
         keys = [key + suffix for suffix in [", " + name for name in names] for key in keys]
     return keys
-
-
-def _parse_rows(rows: list[str], width: int) -> Array | None:
-    """The numbers of texts that each end in a semicolon, if each has `width` of them."""
-    distinct = dict.fromkeys(rows)  # real tables repeat their rows
-    words = "".join(distinct).replace(",", " ").replace(";", " ;").split()
-    if len(words) != len(distinct) * (width + 1):
-        return None
-    del words[width :: width + 1]  # if a row has another length, a semicolon stays and is no number
-    flat = to_floats(words)
-    if flat is None or len(distinct) == len(rows):
-        return flat
-    numbers = dict(zip(distinct, range(len(distinct))))
-    return flat.reshape(-1, width).take(list(map(numbers.__getitem__, rows)), axis=0).ravel()

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from mmcompile._frontends.parser import Token
 from mmcompile._frontends.source import Source, shown
 from mmcompile._ir import Array
+from mmcompile._native import core
 
 _CHUNK = 2**20  # characters split at a time, since words take far more memory than numbers
-_SAMPLE = 512
 
 
 def floats(source: Source, text: str, at: int) -> Array:
@@ -24,10 +25,12 @@ def floats(source: Source, text: str, at: int) -> Array:
 
 
 def _floats(source: Source, text: str, at: int) -> Array:
-    words = text.split()
-    values = None if "_" in text else to_floats(words)  # Python would read 1_0 as ten
-    if values is not None:
+    if (values := core.parse_numbers(text.encode(errors="replace"), 0)) is not None:
         return values
+    words = text.split()
+    if "_" not in text:  # Python would read 1_0 as ten
+        with suppress(ValueError):
+            return np.array(words, dtype=float)
     word = next(word for word in words if not _is_number(word))
     start = source.offset(at)
     found = re.compile(rf"(?<![\w.+-]){re.escape(word[:100])}(?![\w.+-])").search(source.text, start)
@@ -35,23 +38,6 @@ def _floats(source: Source, text: str, at: int) -> Array:
     raise Source(source.name, source.text).error(
         found.start() if found else start, f"{shown(word)} is not a number{hint}"
     )
-
-
-def to_floats(words: list[str]) -> Array | None:
-    """The words as numbers, or `None` if one is no number."""
-    try:
-        # Tables repeat their numbers, and looking one up costs a third of parsing it.
-        if len(words) > _SAMPLE and len(set(words[:_SAMPLE])) < _SAMPLE // 2:
-            return np.fromiter(map(_Parsed().__getitem__, words), float, len(words))
-        return np.array(words, dtype=float)
-    except ValueError:
-        return None
-
-
-class _Parsed(dict[str, float]):
-    def __missing__(self, word: str) -> float:
-        value = self[word] = float(word)
-        return value
 
 
 def _is_number(word: str) -> bool:

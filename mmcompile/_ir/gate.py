@@ -13,9 +13,9 @@ LEVEL = -1  # the auxiliary variable of `NoisyMax.model`
 
 def highest(first: Array, second: Array) -> Array:
     """The distribution of the higher of two independent draws, along the last axis, with no subtraction."""
-    below = np.zeros_like(second)
-    np.cumsum(second[..., :-1], axis=-1, out=below[..., 1:])
-    return first * below + np.cumsum(first, axis=-1) * second
+    below = np.zeros(second.shape)
+    second[..., :-1].cumsum(axis=-1, out=below[..., 1:])
+    return first * below + first.cumsum(axis=-1) * second
 
 
 @dataclass(slots=True, eq=False)

@@ -11,6 +11,7 @@
 #include "algorithm.h"
 #include "executor.h"
 #include "layout.h"
+#include "numbers.h"
 #include "tables.h"
 #include "tree.h"
 
@@ -145,6 +146,10 @@ PYBIND11_MODULE(core, m) {
         }
     });
 
+    m.def("parse_numbers", [](const py::bytes& text, Index width) -> py::object {
+        const auto numbers = parse_numbers(std::string_view(text), width);
+        return numbers ? py::object(Doubles(numbers->size(), numbers->data())) : py::none();
+    });
     m.def("idle_axes", [](const Doubles& values) { return idle_axes(values.data(), shape_of(values)); });
     m.def("supports", [](const Doubles& values) { return supports(values.data(), shape_of(values)); });
     m.def("sums_to_one", [](const Doubles& values, int axis) { return sums_to_one(values.data(), shape_of(values), axis); });

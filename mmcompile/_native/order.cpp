@@ -11,6 +11,7 @@ namespace mm {
 namespace {
 
 constexpr int kWidest = 48;  // past this degree a variable is ranked by its degree alone
+constexpr Index kMostWideWork = 4000000;  // spent on such variables before the order is left unfinished
 
 class Graph {
 public:
@@ -92,10 +93,11 @@ Ints greedy_order(const std::vector<double>& sizes, const std::vector<const Ints
     };
     for (int v = 0; v < count; ++v) rescore(v);
 
-    while (!queue.empty()) {
+    for (Index wide_work = 0; !queue.empty();) {
         const int v = std::get<2>(queue.top()), stamp = std::get<3>(queue.top());
         queue.pop();
         if (graph.gone[v] || stamp != version[v]) continue;
+        if (graph.degree[v] > kWidest && (wide_work += Index(graph.degree[v]) * graph.degree[v]) > kMostWideWork) break;
         order.push_back(global[v]);
         const Ints around = graph.neighbours(v);
         graph.gone[v] = true;

@@ -124,13 +124,17 @@ Tree Tree::eliminate(const Ints& order) const {
     Tree tree = *this;
     Ints all = order;
     for (int v = 0; v < int(sizes_.size()); ++v) all.push_back(v);
+    // A tree with a table of 2^1000 entries will never run, so it is finished in the quickest way.
+    auto hopeless = [&] { return tree.nodes_.back().entries >= kHuge; };
     for (bool late : {false, true})
         for (int v : all)
-            if (bool(late_.at(v)) == late && !open_[v] && tree.degree_[v] > 1) tree.merge_all(tree.holders(v), late);
+            if (bool(late_.at(v)) == late && !open_[v] && tree.degree_[v] > 1 && !hopeless())
+                tree.merge_all(tree.holders(v), late);
     Ints rest;
     for (int i = 0; i < int(tree.nodes_.size()); ++i)
         if (!tree.used_[i]) rest.push_back(i);
-    tree.merge_all(rest, phased_);
+    if (!hopeless()) tree.merge_all(rest, phased_);
+    else for (std::size_t i = 0; i + 1 < rest.size(); i += 2) rest.push_back(tree.merge(rest[i], rest[i + 1], phased_));
     for (Node& node : tree.nodes_)  // products of scalars have no order worth finding
         if (node.cost == 1) node.fixed = true;
     tree.used_ = {}, tree.holders_ = {}, tree.degree_ = {};

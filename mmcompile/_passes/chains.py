@@ -7,6 +7,7 @@ over the causes carries one bit for each positive finding that is under way: "ex
 
 from collections import Counter
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -105,17 +106,26 @@ def _sweep(gates: list[NoisyMax]) -> list[tuple[int, list[int]]]:
     active: dict[int, None] = {}
     widths: list[int] = []
     waiting = sorted(range(len(gates)), key=lambda g: -len(shared[g]))
+    missing = [len(near) for near in shared]  # neighbours that have not started
+    watchers: list[list[int]] = [[] for _ in gates]
+    for g, near in enumerate(shared):
+        for other in near:
+            watchers[other].append(g)
+    pull = [0] * len(gates)  # causes shared with gates that have started
     while len(finished) < len(gates):
         while waiting and waiting[-1] in started:
             waiting.pop()
-        choices = [*list(active)[:_FEW], *(g for g in waiting[-_FEW:] if g not in started)]
-        chosen = min(choices, key=lambda g: sum(o not in started for o in shared[g]))
-        needed = {o for o in (chosen, *shared[chosen]) if o not in started}
+        choices = [*islice(active, _FEW), *(g for g in waiting[-_FEW:] if g not in started)]
+        chosen = min(choices, key=missing.__getitem__)
+        needed = sorted({o for o in (chosen, *shared[chosen]) if o not in started})
         while needed:
-            nearest = max(sorted(needed), key=lambda g: sum(n for o, n in shared[g].items() if o in active))
+            nearest = max(needed[:_FEW], key=pull.__getitem__)
             needed.remove(nearest)
             started[nearest], active[nearest] = len(widths), None
             widths.append(len(active))
+            for g in watchers[nearest]:
+                missing[g] -= 1
+                pull[g] += shared[g][nearest]
         del active[chosen]
         finished[chosen] = len(widths)
         widths.append(len(active))

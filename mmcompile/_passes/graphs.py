@@ -1,5 +1,6 @@
 """Find decision trees and graphs in tables, and spell a graph as small tables that keep its sharing."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -39,19 +40,20 @@ def _clusters(values: Array, tolerance: float) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(gaps)])[numbers]
 
 
-def find_graphs(problem: Problem, worth: Worth, gain: float) -> Problem:
+def find_graphs(problem: Problem, worth: Worth, gain: float, most_paths: float = math.inf) -> Problem:
     """Replace each table that is `worth` a look by its graph, if that has `gain` times fewer edges than rows."""
 
     def rewrite(factor: Factor) -> Factor:
         if not isinstance(factor, Table) or len(factor.scope) < 2 or not worth(factor):
             return factor
         rows = factor.values[..., 0] if factor.is_cpt else factor.values
-        room = min(rows.size / gain, 8 * rows.size**0.5)
+        room = min(rows.size / gain, 8 * rows.size**0.5, most_paths)
         if len(np.unique(np.frexp(rows.ravel()[:: rows.size // 4096 | 1])[0].round(9))) > room:
             return factor
         graph = match_graph(factor, limit=int(room))
-        edges = sum(len(set(node.branches)) - 1 for node in graph.nodes) + 1 if graph else room
-        return graph if graph and edges < room else factor
+        if graph is None or graph.count_paths() > most_paths:
+            return factor
+        return graph if sum(len(set(node.branches)) - 1 for node in graph.nodes) + 1 < room else factor
 
     return problem.with_factors([rewrite(factor) for factor in problem.factors])
 

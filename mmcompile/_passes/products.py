@@ -31,10 +31,14 @@ def match_positive(table: Table, tolerance: float = 0, limit: int = MAX_ELEMENTS
     if not found:
         return None
     zero, gammas = min(found, key=lambda pair: np.count_nonzero(pair[1] != 1))
-    clauses = tuple(
-        tuple(sorted((v, 1 << s) for v, s, none in zip(table.scope, instance, zero) if s != none))
-        for instance in np.argwhere(gammas != 1).tolist()
-    )
+    instances = np.argwhere(gammas != 1)
+    columns = []
+    for axis in np.argsort(table.scope).tolist():
+        literals = [
+            None if s == zero[axis] else (table.scope[axis], 1 << s) for s in range(values.shape[axis])
+        ]
+        columns.append(map(literals.__getitem__, instances[:, axis].tolist()))
+    clauses = tuple(tuple(filter(None, row)) for row in zip(*columns))
     return Product(table.scope, table.shape, clauses, gammas[gammas != 1], table.is_cpt)
 
 
@@ -96,8 +100,10 @@ def _surely_interacts(values: Array) -> bool:
     corner = values[(slice(2),) * values.ndim].ravel()
     signs = 1.0 - 2 * (np.bitwise_count(np.arange(len(corner))) & 1)
     if corner.min() <= 0:
-        return abs(signs[corner == 0].sum()) == np.count_nonzero(corner == 0) > 0  # zeros on one side only
-    return abs(signs @ np.log(corner)) > 1e-6
+        return bool(
+            abs(signs[corner == 0].sum()) == np.count_nonzero(corner == 0) > 0
+        )  # zeros on one side only
+    return bool(abs(signs @ np.log(corner)) > 1e-6)
 
 
 def split_products(problem: Problem) -> Problem:

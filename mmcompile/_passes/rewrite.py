@@ -6,6 +6,7 @@ import numpy as np
 
 from mmcompile._errors import LimitError
 from mmcompile._ir import Array, DecisionGraph, Factor, Network, NoisyMax, Product, Rules, Table
+from mmcompile._ir.factor import MAX_ELEMENTS
 from mmcompile._passes.gates import match_gate
 from mmcompile._passes.graphs import match_graph
 from mmcompile._passes.problem import matches
@@ -46,17 +47,17 @@ def in_form(factor: Factor, form: str, tolerance: float = 0) -> Factor:
         return _match(table, form, tolerance) or table
     if len(table.scope) > 2 and (gate := _match(table, "noisy-or", tolerance)):
         return gate
-    found = [other for kind in ("decision-graph", "positive") if (other := _match(table, kind, tolerance))]
-    return min(
-        (f for f in found if count_numbers(f) <= 0.75 * table.entries), key=count_numbers, default=table
-    )
+    most = 3 * table.entries // 4
+    found = (_match(table, "decision-graph", tolerance), _match(table, "positive", tolerance, most))
+    return min((f for f in found if f and count_numbers(f) <= most), key=count_numbers, default=table)
 
 
-def _match(table: Table, form: str, tolerance: float) -> Factor | None:
+def _match(table: Table, form: str, tolerance: float, most: int = MAX_ELEMENTS) -> Factor | None:
     if form == "decision-graph":
         return match_graph(table, tolerance) or (match_graph(table) if tolerance else None)
     if form == "positive":
-        return match_positive(table, 0 if table.is_cpt else tolerance)  # a CPT's rows must still sum to 1
+        # A CPT's rows must still sum to 1, so it gets no tolerance here.
+        return match_positive(table, 0 if table.is_cpt else tolerance, min(most, MAX_ELEMENTS))
     gate = match_gate(table, tolerance)
     return gate and _shortened(gate, table, tolerance)
 

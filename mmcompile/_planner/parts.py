@@ -4,44 +4,65 @@ A variable that no evidence depends on matters only to its own marginal. Many su
 many parents can make one tree far wider than any of them needs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from mmcompile._passes.problem import Problem
-from mmcompile._passes.simplify import barren_variables, prune_barren
+from mmcompile._passes.simplify import barren_variables
 from mmcompile._planner.draft import Draft
 
 _SECONDS_PER_FACTOR = 5e-5  # to plan one more part
-_WORTH = 16  # times cheaper than the whole, which a longer search would still improve
+_CORE_SHARE = 1 / 8  # every part repeats the core, so it must be this much cheaper than the whole
+_MOST_CORE_SECONDS = 3600
 
 
-def split_barren(problem: Problem, draft: Callable[[Problem], Draft], to_beat: float) -> list[Draft] | None:
-    """Drafts that answer for the wanted variables between them, if far quicker than `to_beat` seconds."""
-    barren = [v for v in barren_variables(replace(problem, wanted=problem.late)) if v in problem.wanted]
-    if not barren:
-        return None
+class Barren:
+    """The wanted variables that nothing observed depends on, children first."""
 
-    def attempt(wanted: frozenset[int]) -> tuple[Draft, float, frozenset[int]]:
-        pruned = prune_barren(replace(problem, wanted=wanted | problem.late))
-        answered = wanted | problem.late | waiting.intersection(v for f in pruned.factors for v in f.scope)
-        return draft(replace(pruned, wanted=answered)), len(pruned.factors) * _SECONDS_PER_FACTOR, answered
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._own = barren_variables(replace(problem, wanted=problem.late))
+        gone = set(self._own.values())
+        self._core = [factor for index, factor in enumerate(problem.factors) if index not in gone]
+        self._sizes = [1 if v in self._own else size for v, size in enumerate(problem.sizes)]
+        self.variables = [v for v in self._own if v in problem.wanted]
+        self.widest = max((problem.factors[index].entries for index in gone), default=1)
 
-    waiting = frozenset(barren)
-    core, planning, _ = attempt(problem.wanted - waiting)
-    drafts, spent, count = [core], core.seconds + planning, 4
-    if spent * _WORTH * 4 > to_beat or core.seconds > 3600:
-        return None
-    while waiting:
-        barren = [v for v in barren if v in waiting]
-        found, planning, answered = attempt(frozenset(barren[:count]))
-        spent += planning
-        if count > 1 and found.seconds > 2 * (core.seconds + planning):
-            count //= 2
-            continue
-        drafts.append(found)
-        waiting -= answered
-        spent += found.seconds
-        count += count // 4 + 1
-        if spent * _WORTH > to_beat:
+    def _with(self, variables: Iterable[int], wanted: set[int]) -> Problem:
+        """The core, these variables and their ancestors. It answers for those of them in `wanted`."""
+        problem, sizes, added, stack = self._problem, list(self._sizes), set(), list(variables)
+        while stack:
+            if (v := stack.pop()) in self._own and v not in added:
+                added.add(v)
+                sizes[v] = problem.sizes[v]
+                stack += problem.factors[self._own[v]].scope
+        factors = (*self._core, *(problem.factors[self._own[v]] for v in sorted(added)))
+        answered = wanted & added if added else problem.wanted.difference(self._own)
+        return replace(problem, sizes=tuple(sizes), factors=factors, wanted=problem.late | answered)
+
+    def split(self, draft: Callable[[Problem], Draft], to_beat: float, runs: float) -> list[Draft] | None:
+        """Drafts that answer for all wanted variables between them.
+
+        `None` if planning them once and running them `runs` times takes over `to_beat` seconds a run.
+        """
+        if not self.variables:
             return None
-    return drafts
+        core = draft(self._with((), set()))
+        planning = len(self._core) * _SECONDS_PER_FACTOR / runs
+        drafts, spent, count = [core], core.seconds + planning, 4
+        if spent > min(_CORE_SHARE * to_beat, _MOST_CORE_SECONDS):
+            return None
+        waiting = self.variables
+        while waiting and spent < to_beat:
+            problem = self._with(waiting[:count], set(waiting))
+            found = draft(problem)
+            planning = len(problem.factors) * _SECONDS_PER_FACTOR / runs
+            spent += planning
+            if count > 1 and found.seconds > 2 * (core.seconds + planning):
+                count //= 2
+                continue
+            drafts.append(found)
+            waiting = [v for v in waiting if v not in problem.wanted]
+            spent += found.seconds
+            count += count // 4 + 1
+        return drafts if spent < to_beat else None

@@ -16,6 +16,7 @@ _WIDE = 7  # variables of a table that is always worth a look
 _LARGE = 2**9  # entries; a smaller factor may be better off as a table
 _LAYER_GAIN = 16  # layers pay only for a graph this much smaller than its table
 _CLAUSE_GAIN = 3
+_MOST_PATHS = 1024  # of a graph that is found for clause steps
 
 Lowering = Callable[[Problem], Problem]  # to simplified tables
 
@@ -40,7 +41,9 @@ def for_table_steps(problem: Problem, form: str, thorough: bool) -> Problem:
     if form in ("auto", "positive"):
         problem = find_products(problem, _worth(thorough), split_only=True)
     if form in ("auto", "decision-graph"):
-        problem = find_graphs(problem, lambda table: table.entries >= _LARGE and _worth(thorough)(table), _LAYER_GAIN)
+        problem = find_graphs(
+            problem, lambda table: table.entries >= _LARGE and _worth(thorough)(table), _LAYER_GAIN
+        )
     return problem
 
 
@@ -64,10 +67,12 @@ def for_clause_steps(problem: Problem, form: str) -> Problem:
     """After `with_gates`: graphs and products where they are smaller. Disjoint clauses close best, so graphs go first."""
     problem = apply_evidence(chain_gates(problem, _LARGE))
     if form == "auto":
-        return find_products(find_graphs(problem, _not_tiny, _CLAUSE_GAIN), _not_tiny, split_only=True)
+        return find_products(
+            find_graphs(problem, _not_tiny, _CLAUSE_GAIN, _MOST_PATHS), _not_tiny, split_only=True
+        )
     if form == "positive":
         return find_products(problem, _worth(True), split_only=False)
-    return find_graphs(problem, _worth(True), 1)
+    return find_graphs(problem, _worth(True), 1, _MOST_PATHS)
 
 
 def _not_tiny(table: Table) -> bool:

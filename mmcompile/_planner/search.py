@@ -56,19 +56,23 @@ class Search:
         self.best = min(self.best, *_side_by_side(chains, threads), key=_score)
         self._spent += sweeps * self._sweep_seconds
 
-    def refine(self, settings: Settings) -> None:
+    def refine(self, settings: Settings, parts: int = 1) -> None:
         """Ever longer rounds. In each, one chain goes on from the best tree and one makes a new start."""
         sweeps, turn = _FIRST_SWEEPS, 0
         while self.best.movable > 1:
-            for_reuse = min(self.seconds * settings.runs, _MOST_SECONDS_FOR_REUSE)
-            budget = min(_MOST_SECONDS if self.best.score < _HOPELESS else 0.5, _SHARE * max(self.seconds, for_reuse))
+            for_reuse = min(self.seconds * settings.runs, _MOST_SECONDS_FOR_REUSE / parts)
+            budget = min(
+                _MOST_SECONDS if self.best.score < _HOPELESS else 0.5, _SHARE * max(self.seconds, for_reuse)
+            )
             room = int((budget - self._spent) / self._sweep_seconds)
             if room < sweeps / 2:
                 return
             sweeps = min(sweeps * 3 // 2, room)
             report = settings.progress and partial(_report, settings.progress, self._spent / budget)
             onward = partial(self.best.anneal, sweeps, _WARM if turn % 2 else _HOT, self._seed(), report)
-            self._improve([onward, partial(self._restart, turn, sweeps, self._seed())], sweeps, settings.threads)
+            self._improve(
+                [onward, partial(self._restart, turn, sweeps, self._seed())], sweeps, settings.threads
+            )
             turn += 1
 
     def _restart(self, turn: int, sweeps: int, seed: int) -> Tree:

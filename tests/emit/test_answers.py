@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pytest
 from emit.targets import SANITIZERS, TARGETS, as_program, assert_same, exported, opened
+from forcing import force_parts, force_slices, force_structure
 from grids import grid
 
 import mmcompile
@@ -16,33 +17,20 @@ from mmcompile._backends.emit.arena import place
 from mmcompile._backends.emit.moves import Sweeps
 from mmcompile._ir import Table
 from mmcompile._ir.plan import ADD, DIVIDE, MULTIPLY, TASKS, Input, TableStep, Target
-from mmcompile._planner import draft, parts, planner
 
 
 def force(route, monkeypatch):
     """Steer the planner, and return a test of whether a plan took the route."""
     if route == "clauses":
-
-        def choose(self):
-            return next((other for other in self.others if other.drafts[0].has_clause_steps), self.table)
-
-        monkeypatch.setattr(planner._Planner, "_choose", choose)
-        for name in ("_TRIVIAL", "_SLOW", "_SECONDS_PER_LOOK"):
-            monkeypatch.setattr(planner, name, 0)
+        force_structure(monkeypatch, clauses=True)
         return lambda plan: plan.parts[0].clause_steps
     if route == "slices":
-        monkeypatch.setattr(draft.Draft, "_footprint", lambda self, memory: (_tight(self, memory), 3))
-        monkeypatch.setattr("mmcompile._api.program.check_fits", lambda *_: None)
+        force_slices(monkeypatch)
         return lambda plan: plan.parts[0].sliced or plan.question.task == "joint"
     if route == "parts":
-        monkeypatch.setattr(planner, "_SLOW", 0)
-        monkeypatch.setattr(parts, "_WORTH", 0)
+        force_parts(monkeypatch)
         return lambda plan: len(plan.parts) > 1
     return lambda plan: len(plan.parts[0].steps) > 2
-
-
-def _tight(own, memory):
-    return memory + 1 if own.search.best.largest > (24 if own._open else 2) else 0
 
 
 def questions(route, task, monkeypatch, first_seed=0):

@@ -4,7 +4,6 @@ import contextlib
 import json
 import random
 import struct
-from dataclasses import replace
 
 import numpy as np
 import oracle
@@ -113,7 +112,6 @@ def test_a_damaged_or_newer_file_is_refused(edit, cause, tmp_path):
         mmcompile.load_plan(tmp_path / "plan.json")
 
 
-@pytest.mark.xfail(raises=RuntimeError, reason="the runner's check on signed sums cannot take a scalar input")
 def test_a_signed_plan_with_a_scalar_input(tmp_path):
     factors = [Product((0,), (2,), (((0, 1),),), np.array([-0.25])), Table((), np.array(4.0))]
     (tmp_path / "plan.json").write_text(as_json(exported(oracle.network_of([2], factors), "pr")))
@@ -182,5 +180,5 @@ def test_a_mutant_with_a_valid_checksum_is_refused_or_runs(name, count=400):
             continue
         states = [[draw.randrange(len(plan.variables[v].states)) for v in plan.question.observed]]
         with contextlib.suppress(mmcompile.Error):
-            Runner(replace(plan, is_signed=False), 1).run(np.array(states, dtype=np.int32))
+            Runner(plan, 1).run(np.array(states, dtype=np.int32))
     assert count / 3 < refused < count

@@ -24,7 +24,9 @@ def one_step(sizes, left, right, out, tables, maximise=False, targets=()):
 
 
 def run(part, threads=2):
-    mantissas, exponents, values = core.Executor(part, (), False).run(np.zeros((1, 0), np.int32), None, threads, None)
+    mantissas, exponents, values = core.Executor(part, (), False).run(
+        np.zeros((1, 0), np.int32), None, threads, None
+    )
     return np.ldexp(mantissas[0], exponents[0]), values[0]
 
 

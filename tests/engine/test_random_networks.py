@@ -3,10 +3,10 @@
 import numpy as np
 import oracle
 import pytest
+from forcing import force_parts, force_slices, force_structure
 
 import mmcompile
 from mmcompile._ir.plan import FORMS, TASKS
-from mmcompile._planner import draft, parts, planner, routes
 
 
 def ask_everything(seed, structured, **options):
@@ -40,35 +40,19 @@ def test_every_form(form):
 
 @pytest.mark.parametrize("clauses", [False, True])
 def test_structured_routes_even_where_tables_are_cheaper(monkeypatch, clauses):
-    def choose(self):
-        fitting = [other for other in self.others if other.drafts[0].has_clause_steps == clauses]
-        return fitting[0] if fitting else self.table
-
-    monkeypatch.setattr(planner._Planner, "_choose", choose)
-    monkeypatch.setattr(planner, "_TRIVIAL", 0)
-    monkeypatch.setattr(planner, "_SLOW", 0 if clauses else 1)
-    monkeypatch.setattr(planner, "_SECONDS_PER_LOOK", 0)
-    monkeypatch.setattr(routes, "_LARGE", 16)
-    monkeypatch.setattr(routes, "_LAYER_GAIN", 1)
+    force_structure(monkeypatch, clauses)
     used = [part for seed in range(120) for plan in ask_everything(seed, True) for part in plan.parts]
     assert sum(bool(part.clause_steps) if clauses else len(part.sizes) > 9 for part in used) > 50
 
 
 def test_slices_and_recomputation(monkeypatch):
-    footprint = draft.Draft._footprint
-
-    def tight(self, memory):  # as if no table of over two entries fitted
-        return (memory + 1 if self.search.best.largest > 2 and self._open == () else footprint(self, memory)[0], 3)
-
-    monkeypatch.setattr(draft.Draft, "_footprint", tight)
-    monkeypatch.setattr("mmcompile._api.program.check_fits", lambda *_: None)
+    force_slices(monkeypatch)
     plans = [plan for seed in range(80) for plan in ask_everything(seed, structured=seed % 2)]
     assert sum(bool(plan.parts[0].sliced) for plan in plans) > 50
 
 
 def test_marginals_in_separate_parts(monkeypatch):
-    monkeypatch.setattr(planner, "_SLOW", 0)
-    monkeypatch.setattr(parts, "_WORTH", 0)
+    force_parts(monkeypatch)
     plans = [plan for seed in range(60) for plan in ask_everything(seed, structured=seed % 2)]
     assert sum(len(plan.parts) > 1 for plan in plans) > 10
 
