@@ -47,7 +47,7 @@ def find_graphs(problem: Problem, worth: Worth, gain: float, most_paths: float =
         if not isinstance(factor, Table) or len(factor.scope) < 2 or not worth(factor):
             return factor
         rows = factor.values[..., 0] if factor.is_cpt else factor.values
-        room = min(rows.size / gain, 8 * rows.size**0.5, most_paths)
+        room = min(rows.size / gain, 2 * rows.size**0.5 + 16, most_paths)
         if len(np.unique(np.frexp(rows.ravel()[:: rows.size // 4096 | 1])[0].round(9))) > room:
             return factor
         graph = match_graph(factor, limit=int(room))
