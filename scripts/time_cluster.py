@@ -19,8 +19,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np  # noqa: E402
 
 from mmcompile._api.program import make_settings  # noqa: E402
-from mmcompile._backends.cluster import Cluster  # noqa: E402
-from mmcompile._backends.connect import connect  # noqa: E402
+from mmcompile._backends.cluster.connect import connect  # noqa: E402
+from mmcompile._backends.cluster.dispatch import Cluster  # noqa: E402
 from mmcompile._backends.run import Answers, Runner  # noqa: E402
 from mmcompile._ir import Evidence, Network, Table, Variable  # noqa: E402
 from mmcompile._ir.plan import Plan, Question  # noqa: E402

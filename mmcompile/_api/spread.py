@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from mmcompile._backends.checkpoint import Checkpoint
-from mmcompile._backends.cluster import Cluster
+from mmcompile._backends.cluster.dispatch import Cluster
 from mmcompile._backends.run import Report, Results, Runner
 from mmcompile._errors import Error
 from mmcompile._ir import Array, IntArray

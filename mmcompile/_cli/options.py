@@ -153,7 +153,7 @@ def program_of(
     )
     client = None
     if (scheduler := getattr(options, "scheduler", None)) is not None:
-        from mmcompile._backends.connect import connect
+        from mmcompile._backends.cluster.connect import connect
 
         client = _at_end.enter_context(connect(scheduler, settings.threads))
     program._spread_over(client, getattr(options, "checkpoint", None), options.memory is not None)

@@ -9,7 +9,7 @@ import pytest
 from reading import DIALECTS, names, parse, warning
 
 from mmcompile._errors import LimitError, ModelError
-from mmcompile._frontends.coverage import uncovered_case
+from mmcompile._frontends.mm.coverage import uncovered_case
 from mmcompile._ir import DecisionGraph, NoisyMax, Product, Rules, Table
 
 HEAD = "variable A { a0, a1, a2 } variable B { b0, b1 } variable C { no, yes } factor table { 1 }\n"

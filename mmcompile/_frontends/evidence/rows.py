@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmcompile._errors import ModelWarning, QuestionError
-from mmcompile._frontends.evidence_names import States, folded, variable_names
+from mmcompile._frontends.evidence.names import States, folded, variable_names
 from mmcompile._ir import MISSING, EvidenceRows, IntArray, Network, Variable
 
 _BAD = -2

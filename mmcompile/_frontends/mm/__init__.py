@@ -1,4 +1,4 @@
-"""The .mm format: tables, rule lists, products and decision graphs. `mm_gates` has the gates."""
+"""The .mm format: tables, rule lists, products and decision graphs. `gates` has the gates."""
 
 import math
 import re
@@ -8,9 +8,9 @@ import numpy as np
 
 from mmcompile._errors import LimitError, did_you_mean
 from mmcompile._frontends.builder import Builder, Scope
-from mmcompile._frontends.coverage import uncovered_case
-from mmcompile._frontends.mm_gates import add_gate
-from mmcompile._frontends.mm_syntax import Entry, Function, Statements
+from mmcompile._frontends.mm.coverage import uncovered_case
+from mmcompile._frontends.mm.gates import add_gate
+from mmcompile._frontends.mm.syntax import Entry, Function, Statements
 from mmcompile._frontends.numbers import listed
 from mmcompile._frontends.parser import parse
 from mmcompile._frontends.rows import Rows

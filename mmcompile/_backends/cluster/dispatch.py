@@ -13,8 +13,8 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from mmcompile import __version__
-from mmcompile._backends import worker
-from mmcompile._backends.connect import cause, within
+from mmcompile._backends.cluster import worker
+from mmcompile._backends.cluster.connect import cause, within
 from mmcompile._backends.run import Job, Partial, Report, Results, Runner
 from mmcompile._errors import Error
 from mmcompile._ir import Array, IntArray

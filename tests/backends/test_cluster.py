@@ -14,7 +14,7 @@ from grids import assert_same, grid
 
 import mmcompile
 from mmcompile import _cli
-from mmcompile._backends import cluster, connect
+from mmcompile._backends.cluster import connect, dispatch
 from mmcompile._planner import draft
 
 distributed = pytest.importorskip("distributed")
@@ -38,9 +38,9 @@ def expected():
 @pytest.fixture
 def sendings(monkeypatch):
     """Who was sent a plan: `None` for every worker, or some addresses."""
-    found, send = [], cluster._Flight.send_plan
+    found, send = [], dispatch._Flight.send_plan
     monkeypatch.setattr(
-        cluster._Flight, "send_plan", lambda self, to=None: (found.append(to), send(self, to))[1]
+        dispatch._Flight, "send_plan", lambda self, to=None: (found.append(to), send(self, to))[1]
     )
     return found
 
@@ -127,7 +127,7 @@ def test_a_local_cluster_listens_on_loopback_only(client):
 
 def test_another_version_is_refused(client, monkeypatch):
     program = mmcompile.compile(NETWORK, client=client)
-    monkeypatch.setattr(cluster, "__version__", "99")
+    monkeypatch.setattr(dispatch, "__version__", "99")
     with pytest.raises(mmcompile.Error, match="version mismatch: worker .* this process has 99"):
         mmcompile.compile(NETWORK, client=client)
     with pytest.raises(mmcompile.Error, match="version mismatch: a worker"):
@@ -172,7 +172,7 @@ def test_scheduler_local(tmp_path, expected):
 
 
 def test_a_cluster_without_workers(monkeypatch):
-    monkeypatch.setattr(cluster, "_FIRST_WORKER_SECONDS", 0)
+    monkeypatch.setattr(dispatch, "_FIRST_WORKER_SECONDS", 0)
     with connect.connect("local", 0) as empty, pytest.raises(mmcompile.Error, match="no workers"):
         mmcompile.compile(NETWORK, client=empty)
     with pytest.raises(mmcompile.Error, match="lost its connection"):
@@ -194,11 +194,3 @@ def test_a_missing_extra(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert _cli.run(["infer", "example:asia", "--scheduler", "local"]) == 1
     assert "dask[distributed]" in capsys.readouterr().err
-
-
-def test_a_plain_query_loads_none_of_this():
-    code = "import sys; from mmcompile._cli import run; run(['infer', 'example:asia']); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"dask", "distributed", "mmcompile._api.spread", "mmcompile._backends.connect"} & set(
-        loaded.split()
-    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmcompile._errors import did_you_mean
 from mmcompile._frontends.builder import Builder, Scope
-from mmcompile._frontends.mm_syntax import Entry, Function, Literal
+from mmcompile._frontends.mm.syntax import Entry, Function, Literal
 from mmcompile._frontends.numbers import floats
 from mmcompile._frontends.parser import Token
 from mmcompile._frontends.rows import Rows

@@ -17,30 +17,30 @@ def read_evidence(path: str | os.PathLike[str], network: Network) -> Evidence | 
     file, text = os.fspath(path), _text(path)
     name = file.lower().removesuffix(".gz")
     if _JSON.match(text):
-        from mmcompile._frontends.evidence_json import parse_json
+        from mmcompile._frontends.evidence.json import parse_json
 
         return parse_json(text, file, network)
     # A table whose names are all numbers can look like a UAI file, and only its extension tells.
     if not name.endswith((".csv", ".tsv")):
-        from mmcompile._frontends.evidence_uai import is_numbers, parse_evid
+        from mmcompile._frontends.evidence.uai import is_numbers, parse_evid
 
         if is_numbers(text, at_start_only=name.endswith(".evid")):
             return parse_evid(text, file, network)
-    from mmcompile._frontends.evidence_csv import parse_csv
+    from mmcompile._frontends.evidence.csv import parse_csv
 
     return parse_csv(text, file, network)
 
 
 def read_query(path: str | os.PathLike[str], network: Network) -> list[int]:
     """The variables of a UAI `.query` file, in its order."""
-    from mmcompile._frontends.evidence_uai import parse_query
+    from mmcompile._frontends.evidence.uai import parse_query
 
     return parse_query(_text(path), os.fspath(path), network)
 
 
 def rows_of(data: Any, network: Network, columns: Iterable[Any] | None = None) -> EvidenceRows:
     """The cases in a pandas frame, a sequence of mappings, or a 2-D array whose `columns` are named."""
-    from mmcompile._frontends.evidence_data import convert
+    from mmcompile._frontends.evidence.data import convert
 
     return convert(data, network, None if columns is None else list(columns))
 

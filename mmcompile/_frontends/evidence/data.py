@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mmcompile._errors import ModelWarning, QuestionError
-from mmcompile._frontends.evidence_names import variable_names
-from mmcompile._frontends.evidence_rows import Column, resolve
+from mmcompile._frontends.evidence.names import variable_names
+from mmcompile._frontends.evidence.rows import Column, resolve
 from mmcompile._ir import MISSING, EvidenceRows, Network
 
 _LOST_BY_PANDAS = frozenset({"None", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan"})

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from mmcompile._errors import QuestionError
-from mmcompile._frontends.evidence_names import States, variable_names
+from mmcompile._frontends.evidence.names import States, variable_names
 from mmcompile._ir import MISSING, Evidence, EvidenceRows, Network
 
 _SPACE = re.compile(r"\s*")
@@ -26,7 +26,7 @@ def parse_json(text: str, file: str, network: Network) -> Evidence | EvidenceRow
         raise QuestionError(f"{file}: the JSON is nested too deeply") from None
     except QuestionError as error:
         raise QuestionError(f"{file}: {error}") from None
-    from mmcompile._frontends.evidence_data import from_mappings
+    from mmcompile._frontends.evidence.data import from_mappings
 
     return from_mappings(values[0] if len(values) == 1 else values, network, file)
 

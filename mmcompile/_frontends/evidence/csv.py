@@ -9,8 +9,8 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from mmcompile._errors import ModelWarning, QuestionError, did_you_mean
-from mmcompile._frontends.evidence_names import Names, States, as_number, variable_names
-from mmcompile._frontends.evidence_rows import Column, resolve
+from mmcompile._frontends.evidence.names import Names, States, as_number, variable_names
+from mmcompile._frontends.evidence.rows import Column, resolve
 from mmcompile._ir import MISSING, EvidenceRows, Network
 
 _SEPARATORS = ",;\t|"
