@@ -6,6 +6,25 @@ from collections.abc import Iterable
 from mmcompile._errors import Error
 
 
+def check_writable(path: str) -> None:
+    """Find the usual faults of an output's path before the work, rather than after it."""
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path) or not path:
+        raise Error(f"{path or repr(path)}: cannot write: it must name a file, not a folder")
+    if not os.path.exists(path) and not os.path.isdir(folder):
+        raise Error(f"{path}: cannot write: there is no folder {os.path.dirname(path) or folder!r}")
+
+
+def write_text(path: str | os.PathLike[str], chunks: Iterable[str]) -> None:
+    """`write_atomically`, with gzip if the name ends in `.gz`."""
+    if not os.fspath(path).lower().endswith(".gz"):
+        return write_atomically(path, chunks)
+    import zlib
+
+    packer = zlib.compressobj(wbits=31)  # gzip, with no time stamp
+    return write_atomically(path, b"".join([packer.compress(c.encode()) for c in chunks]) + packer.flush())
+
+
 def write_atomically(path: str | os.PathLike[str], content: str | bytes | Iterable[str]) -> None:
     """Replace `path` with `content` (text goes as UTF-8), or leave it as it was."""
     chunks = [content] if isinstance(content, str | bytes) else content

@@ -1,11 +1,14 @@
 """The memory and cores that this process may use, and sizes as people write them."""
 
+import gc
 import math
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 _UNITS = "KMGTPE"
+_MOST_BYTES = 2**62  # a larger limit means the same, and would not fit a native integer
 
 
 def cores() -> int:
@@ -30,12 +33,25 @@ def default_memory() -> int:
     return max(2**25, int(0.8 * min(limits)))
 
 
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """For work that makes many objects and no cycles, which looking for garbage would make superlinear."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def parse_size(size: int | str) -> int:
     """Bytes from a number, or from text like `512M` or `4G`, in powers of 1024."""
-    found = re.fullmatch(rf"(\d+\.?\d*)\s*(?:([{_UNITS}])I?)?B?", str(size).strip().upper())
-    if not found or not float(found[1]) > 0:
+    found = re.fullmatch(rf"(\d+\.?\d*(?:E\+?\d+)?)\s*(?:([{_UNITS}])I?)?B?", str(size).strip().upper())
+    count = float(found[1]) * 1024 ** (_UNITS.index(found[2]) + 1 if found[2] else 0) if found else 0
+    if count < 1:
         raise ValueError(f"{size!r} is not a size such as 512M or 4G")
-    return int(float(found[1]) * 1024 ** (_UNITS.index(found[2]) + 1 if found[2] else 0))
+    return int(min(count, _MOST_BYTES))
 
 
 def show_size(size: float) -> str:

@@ -18,7 +18,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np  # noqa: E402
 
-from mmcompile._api.program import make_settings  # noqa: E402
+from mmcompile._api.arguments import make_settings  # noqa: E402
 from mmcompile._backends.cluster.connect import connect  # noqa: E402
 from mmcompile._backends.cluster.dispatch import Cluster  # noqa: E402
 from mmcompile._backends.run import Answers, Runner  # noqa: E402

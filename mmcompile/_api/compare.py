@@ -14,6 +14,7 @@ from mmcompile._passes.problem import Problem
 from mmcompile._passes.simplify import prune_barren
 from mmcompile._planner import check_fits
 from mmcompile._planner.draft import Circuit, Draft
+from mmcompile._planner.settings import Progress
 from mmcompile._reports.compare import remarks, total
 from mmcompile._reports.sizes import Sizes, measure
 
@@ -34,11 +35,18 @@ def compare(baseline: Program, tolerance: float) -> tuple[dict[str, Any], list[S
         for factor, sizes in zip(network._factors, measured)
     ]
     forms = {}
-    for form in FORMS:
-        own = replace(settings, form=form)
+    for index, form in enumerate(FORMS):
+        report = settings.progress and partial(_report_form, settings.progress, index)
+        if report:
+            report("planning", 0)
+        own = replace(settings, form=form, progress=report)
         program = Program(network, question.task, query, question.evidence, own, tolerance)
         forms[form] = total([factor["forms"][form] for factor in factors]) | _costs(program)
     return {"forms": forms, "factors": factors, "remarks": remarks(forms, factors)}, measured
+
+
+def _report_form(progress: Progress, index: int, _phase: str, done: float) -> None:
+    progress(f"planning under {FORMS[index]}", (index + min(done, 1)) / len(FORMS))
 
 
 def _costs(program: Program) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mmcompile._api.program import Numbers, Program, make_settings
+from mmcompile._api.arguments import Numbers, make_settings
+from mmcompile._api.program import Program
 from mmcompile._api.results import Result
 from mmcompile._errors import ImpossibleEvidenceError, LimitError
 from mmcompile._frontends.objects import from_pgmpy

@@ -1,23 +1,23 @@
 """`compile`, and the program that it returns."""
 
-import gc
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmcompile import _machine
+from mmcompile._api.arguments import Numbers, check_tolerance, make_settings, numbers, one_case, targets
 from mmcompile._api.results import BatchResult, Layout, Result
 from mmcompile._backends.run import Answers, Report, Runner
-from mmcompile._errors import LimitError, QuestionError, did_you_mean
+from mmcompile._errors import LimitError, QuestionError
 from mmcompile._frontends import read
 from mmcompile._ir import MISSING, Array, Evidence, EvidenceRows, IntArray, Network, NoisyMax
-from mmcompile._ir.plan import FORMS, TASKS, Plan, Question
+from mmcompile._ir.plan import Plan, Question
+from mmcompile._machine import no_collection
 from mmcompile._planner import Settings, check_fits, make_plan, make_quick_plan
 from mmcompile._planner.settings import Progress
 
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 _GENERAL_SECONDS = 2.0  # a plan for all states that would run longer gives way to plans for the states given
 _EXPECTED_RUNS = 100
 _KEPT_PLANS = 32
-
-Numbers = tuple[int, ...]
 
 
 def compile(
@@ -52,38 +50,18 @@ def compile(
     `mar`, `pr`, `joint`, `mpe` or `mmap`. With a Dask `client`, runs go to its workers. A `checkpoint`
     file lets one long run go on after an interruption. The other options are those of the command line.
     """
+    if isinstance(observed, Mapping):  # its states would be dropped without a word
+        raise QuestionError("`observed` only names variables; give their states to `run`, or as `evidence`")
+    if task == "joint" and isinstance(query, set | frozenset) and len(query) > 1:
+        raise QuestionError("the query of a joint gives the order of its axes, so it cannot be a set")
     network = read(network)
-    fixed = Evidence.of(network, evidence or {})
     settings = make_settings(form, memory, threads, seed)
-    program = Program(network, task, numbers(network, query or ()), fixed, settings, tolerance)
+    program = Program(
+        network, task, numbers(network, query), one_case(network, evidence), settings, tolerance
+    )
     program._spread_over(client, checkpoint, memory is not None)
     program._prepare(numbers(network, observed))
     return program
-
-
-def numbers(network: Network, names: Iterable[str]) -> Numbers:
-    return tuple(network._number(str(name)) for name in ([names] if isinstance(names, str) else names))
-
-
-def make_settings(form: str, memory: int | str | None, threads: int | None, seed: int) -> Settings:
-    if form not in FORMS:
-        raise QuestionError(f"unknown form {form!r}{did_you_mean(str(form), FORMS)}")
-    if threads is not None and threads < 1:
-        raise QuestionError(f"threads must be at least 1, not {threads}")
-    limit = _machine.default_memory() if memory is None else _machine.parse_size(memory)
-    return Settings(form, limit, min(threads or _machine.cores(), 1024), seed)
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Planning makes many objects and no cycles, so looking for garbage would only make it superlinear."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _report_to(progress: Progress, runner: Runner, rows: int) -> Report:
@@ -98,7 +76,7 @@ def _report_to(progress: Progress, runner: Runner, rows: int) -> Report:
 
 
 class Program:
-    """A question about a network, compiled. Make one with `compile`.
+    """A question about a network, compiled. Only `compile` and `load_plan` make one.
 
     It uses one plan for all states of the observed variables where that is cheap. Otherwise it plans
     for the states that it is given, since zeros and negative findings can simplify a lot, and keeps them.
@@ -113,48 +91,29 @@ class Program:
         settings: Settings,
         tolerance: float = 0,
     ) -> None:
-        if task not in TASKS:
-            raise QuestionError(f"unknown task {task!r}{did_you_mean(str(task), TASKS)}")
-        if task in ("joint", "mmap") and not query:
-            raise QuestionError(f"task {task} needs at least one query variable")
-        if task == "mpe" and query:
-            raise QuestionError("task mpe assigns every variable; for some of them, use task mmap")
-        if task == "joint" and len(set(query)) < len(query):
-            raise QuestionError("a joint query names a variable twice")
-        if task == "joint" and (
-            len(query) > 64 or 32 * math.prod(network._sizes[v] for v in query) > settings.memory
-        ):
-            need = _machine.show_size(32 * math.prod(network._sizes[v] for v in query))
-            raise LimitError(
-                f"the joint of {len(query)} variables is too large: it needs {need} of memory, "
-                f"and the limit is {_machine.show_size(settings.memory)}"
-            )
-        if not 0 <= tolerance < 1:
-            raise QuestionError(f"the tolerance must be at least 0 and below 1, not {tolerance}")
+        everything = not query and task in ("mar", "mpe")
+        query = targets(network, task, query, settings.memory)
+        check_tolerance(tolerance)
         self._approximation = None
         if tolerance:
             from mmcompile._passes.tolerance import Approximation
 
             self._approximation = Approximation.of(network, settings.form, tolerance)
             network = self._approximation.network
-        everything = not query and task in ("mar", "mpe")
-        if task != "joint":
-            query = (
-                ()
-                if task == "pr"
-                else tuple(range(len(network.variables)) if everything else sorted(set(query)))
-            )
         self._network, self._settings = network, settings
         self._question = Question(task, query, fixed)
-        self._layout = Layout(network, task, query, everything)
+        self._layout = Layout(network, task, query, everything, bool(tolerance))
         self._observed: Numbers = ()
         self._spread: Spread | None = None
         self._general = lru_cache(_KEPT_PLANS)(self._plan_general)
         self._specific = lru_cache(_KEPT_PLANS)(self._plan_specific)
 
+    def __repr__(self) -> str:
+        return f"<Program for {self._question.task}: {len(self._network.variables)} variables>"
+
     def run(self, evidence: Mapping[str, Any] | None = None) -> Result:
         """Answer for `{variable: state}`. A value `{state: likelihood}` is soft evidence."""
-        return self._run(Evidence.of(self._network, evidence or {}))
+        return self._run(one_case(self._network, evidence))
 
     def run_batch(self, rows: Any, columns: Iterable[str] | None = None) -> Any:
         """Answer for many cases, in which different cells may be missing.
@@ -162,7 +121,7 @@ class Program:
         A pandas frame gives a frame. A list of mappings, or a 2-D array with its `columns` named, gives
         a `BatchResult`. An integer array holds state numbers, with -1 for a missing cell.
         """
-        from mmcompile._frontends.evidence import rows_of
+        from mmcompile._frontends.evidence.data import rows_of
 
         batch = self._run_rows(rows_of(rows, self._network, columns))
         return batch.to_frame().set_axis(rows.index) if hasattr(rows, "iloc") else batch
@@ -206,7 +165,7 @@ class Program:
     def _plan(self, question: Question, runs: int = 1) -> Plan:
         if self._approximation:  # whoever gives up exactness is after the cheapest plan
             runs = max(runs, _EXPECTED_RUNS)
-        with _no_collection():
+        with no_collection():
             return make_plan(self._network, question, replace(self._settings, runs=runs))
 
     def _runner(self, plan: Plan) -> Runner:
@@ -220,7 +179,7 @@ class Program:
 
     def _plan_general(self, given: Numbers, optional: Numbers) -> Runner | None:
         settings = replace(self._settings, runs=_EXPECTED_RUNS, slices=1)
-        with _no_collection():
+        with no_collection():
             plan = make_quick_plan(self._network, self._ask(given, optional), settings, _GENERAL_SECONDS)
         return Runner(plan, settings.threads) if plan and plan.peak_bytes <= settings.memory else None
 

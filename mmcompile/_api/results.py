@@ -1,20 +1,27 @@
 """What a run returns."""
 
 import math
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 
-from mmcompile._errors import ImpossibleEvidenceError
+from mmcompile._errors import ImpossibleEvidenceError, QuestionError
 from mmcompile._ir import MISSING, Array, Evidence, EvidenceRows, Network
+
+_IMPOSSIBLE = str(ImpossibleEvidenceError())
 
 
 class Layout:
     """Where each query variable's numbers are in a row of answers."""
 
-    def __init__(self, network: Network, task: str, query: Sequence[int], hides_observed: bool) -> None:
+    def __init__(
+        self, network: Network, task: str, query: Sequence[int], hides_observed: bool, is_approximate: bool
+    ) -> None:
+        self.is_approximate = is_approximate
         self.network, self.task, self.hides_observed = network, task, hides_observed
         self.spans: list[tuple[int, str, tuple[str, ...], slice]] = []
         start = 0
@@ -145,19 +152,22 @@ class BatchResult:
         """Why each row that has no answer has none. Its numbers are NaN."""
         if layout.task != "pr":
             for row in np.flatnonzero(log10 == -np.inf).tolist():
-                self.errors.setdefault(row, str(ImpossibleEvidenceError()))
+                self.errors.setdefault(row, _IMPOSSIBLE)
         self.errors = dict(sorted(self.errors.items()))
         log10[list(self.errors)] = values[list(self.errors)] = np.nan
 
     def __len__(self) -> int:
         return len(self._log10)
 
-    def __getitem__(self, row: int) -> Result:
-        from mmcompile._errors import QuestionError
+    def __repr__(self) -> str:
+        return f"<BatchResult of {self._layout.task}: {len(self)} rows, {len(self.errors)} without an answer>"
 
-        row = range(len(self))[row]
-        if row in self.errors:
-            raise QuestionError(self.errors[row])
+    def __getitem__(self, row: int) -> Result:
+        if not -len(self) <= operator.index(row) < len(self):
+            raise IndexError(f"there is no row {row} in a batch of {len(self)}")
+        row = operator.index(row) % len(self)
+        if cause := self.errors.get(row):
+            raise ImpossibleEvidenceError if cause == _IMPOSSIBLE else QuestionError(cause)
         hard = {v: s for v, s in zip(self._rows.variables, self._rows.states[row].tolist()) if s != MISSING}
         return self._result(Evidence(hard), float(self._log10[row]), self._values[row])
 
@@ -174,29 +184,37 @@ class BatchResult:
         return {name: self._values[:, span] for _, name, _, span in self._layout.spans}
 
     def _columns(self) -> list[tuple[str, Any]]:
-        """The answers as a table: passed-through columns, the logarithm, the answer proper, and any errors."""
-        from itertools import product
+        """The answers as a table. A name that is taken gets a `_` at its end."""
+        layout, rows = self._layout, range(len(self))
+        columns: dict[str, Any] = {}
+        own = {"log10_value" if layout.task in ("mpe", "mmap") else "log10_pe": self._log10}
+        if layout.is_approximate:
+            bounds = [None if row in self.errors else self[row].log10_error_bound for row in rows]
+            own["log10_error_bound"] = np.array(bounds, dtype=float)
 
+        def add(named: Iterable[tuple[str, Any]]) -> None:
+            for name, values in named:
+                while name in columns or name in own or name == "error":
+                    name += "_"
+                columns[name] = values
+
+        add(self._answer_columns())
+        answers = list(columns.items())
+        add(self._rows.passed.items())
+        passed = list(columns.items())[len(answers) :]
+        errors = [("error", [self.errors.get(row) for row in rows])] if self.errors else []
+        return [*passed, *own.items(), *answers, *errors]
+
+    def _answer_columns(self) -> Iterator[tuple[str, Any]]:
         layout = self._layout
-        columns: list[tuple[str, Any]] = list(self._rows.passed.items())
         if layout.task in ("mpe", "mmap"):
-            columns.append(("log10_value", self._log10))
             for _, name, states, span in layout.spans:
                 picks = self._values[:, span].argmax(axis=1).tolist()
-                columns.append(
-                    (name, [None if row in self.errors else states[s] for row, s in enumerate(picks)])
-                )
+                yield name, [None if row in self.errors else states[s] for row, s in enumerate(picks)]
         else:
             labels = [[f"{name}={state}" for state in states] for _, name, states, _ in layout.spans]
-            names = (
-                map(",".join, product(*labels))
-                if layout.task == "joint"
-                else (x for own in labels for x in own)
-            )
-            columns += [("log10_pe", self._log10), *zip(names, self._values.T)]
-        if self.errors:
-            columns.append(("error", [self.errors.get(row) for row in range(len(self))]))
-        return columns
+            names = map(",".join, product(*labels)) if layout.task == "joint" else chain(*labels)
+            yield from zip(names, self._values.T)
 
     def to_frame(self) -> Any:
         """A pandas frame with a row per case, and a column `VAR=STATE` per probability."""

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmcompile._api.program import Numbers, Program, make_settings
+from mmcompile._api.arguments import Numbers, make_settings
+from mmcompile._api.program import Program
 from mmcompile._api.results import BatchResult, Result
 from mmcompile._backends.emit.document import from_json
 from mmcompile._backends.emit.source import Export, check_finite

@@ -15,12 +15,15 @@ from mmcompile._ir import Evidence, EvidenceRows
 def add_output(parser: shared.Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON: one line per case")
     parser.add_argument(
-        "-o", dest="output", metavar="FILE", help="write here; .csv gives CSV, .json gives JSON"
+        "-o",
+        dest="output",
+        metavar="FILE",
+        help="write here; .csv gives CSV, .json gives JSON, and .gz compresses",
     )
 
 
 def _format(options: shared.Options) -> str:
-    name = (options.output or "").lower()
+    name = (options.output or "").lower().removesuffix(".gz")
     if options.json or name.endswith((".json", ".jsonl")):
         return "json"
     return "csv" if name.endswith(".csv") else "text"

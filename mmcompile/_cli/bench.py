@@ -41,6 +41,7 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
+    shared.check_outputs(options.html)
     peers = list(dict.fromkeys(options.peer))
     for peer in peers:
         if not find_spec(peer):

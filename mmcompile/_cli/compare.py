@@ -4,8 +4,9 @@ import json
 import os
 from dataclasses import replace
 
+from mmcompile._api.arguments import make_settings
 from mmcompile._api.compare import compare
-from mmcompile._api.program import Program, make_settings, numbers
+from mmcompile._api.program import Program
 from mmcompile._cli import options as shared
 from mmcompile._reports.compare import as_text
 
@@ -21,8 +22,9 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
+    shared.check_outputs(options.html)
     network = shared.network_of(options)
-    evidence, query = shared.one_case(options, network), numbers(network, options.query)
+    evidence, query = shared.one_case(options, network), shared.variables_of("-q", options.query, network)
     with shared.progress_line() as progress:
         settings = replace(make_settings("table", options.memory, None, options.seed), progress=progress)
         baseline = Program(network, options.task, query, evidence, settings)

@@ -3,7 +3,6 @@
 import argparse
 import re
 
-from mmcompile._api.program import numbers
 from mmcompile._api.stored import export
 from mmcompile._backends.emit.c import as_c
 from mmcompile._backends.emit.document import as_json
@@ -39,10 +38,13 @@ def _prefix(text: str) -> str:
 
 
 def run(options: shared.Options) -> int:
+    shared.check_outputs(options.output)
     network = shared.network_of(options)
+    given = shared.variables_of("--observe", options.observe, network)
+    optional = shared.variables_of("--optional", options.optional, network)
     with shared.progress_line() as progress:
         program = shared.program_of(options, network, shared.one_case(options, network), progress)
-        found = export(program, numbers(network, options.observe), numbers(network, options.optional))
+        found = export(program, given, optional)
     if options.target == "json":
         text = as_json(found)
         if len(text) > MAX_BYTES:

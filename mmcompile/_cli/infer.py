@@ -16,6 +16,7 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
+    shared.check_outputs(options.output)
     network = shared.network_of(options)
     evidence, rows = shared.evidence_of(options, network)
     with shared.progress_line() as progress:

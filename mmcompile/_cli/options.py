@@ -8,9 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from mmcompile import _machine
-from mmcompile._api.program import Program, make_settings, numbers
+from mmcompile._api.arguments import Numbers, make_settings
+from mmcompile._api.program import Program
 from mmcompile._errors import QuestionError
-from mmcompile._files import write_atomically
+from mmcompile._files import check_writable, write_text
 from mmcompile._frontends import READERS, TABLE_ORDERS, read
 from mmcompile._ir import Evidence, EvidenceRows, Network
 from mmcompile._ir.plan import FORMS, TASKS
@@ -118,8 +119,29 @@ def one_case(options: Options, network: Network) -> Evidence:
     """`evidence_of`, for a command that takes no batch."""
     evidence, rows = evidence_of(options, network)
     if rows is not None:
-        raise QuestionError(f"{options.evidence}: holds rows of cases, and only `infer` takes those")
+        raise QuestionError(
+            f"{options.evidence}: holds rows of cases, and only `infer` and `replay` take those"
+        )
     return evidence
+
+
+def variables_of(flag: str, names: Iterable[str], network: Network) -> Numbers:
+    found = []
+    for name in names:
+        with _about(f"{flag} {name}", name, network):
+            found.append(network._number(name))
+    return tuple(found)
+
+
+@contextmanager
+def _about(argument: str, name: str, network: Network) -> Iterator[None]:
+    """Put the argument before an error's message."""
+    try:
+        yield
+    except QuestionError as error:
+        several = sum(item.partition("=")[0].strip() in network._numbers for item in name.split(",")) > 1
+        hint = f"give each variable its own {argument.split()[0]}" if several else error
+        raise QuestionError(f"{argument}: {hint}") from None
 
 
 def _observation(text: str, network: Network) -> tuple[int, int]:
@@ -134,11 +156,9 @@ def _observation(text: str, network: Network) -> tuple[int, int]:
     if len(fitting) > 1:
         raise QuestionError(f"-e {text}: could mean {fitting[0][0]!r} or {fitting[1][0]!r}; use a JSON file")
     name, state = (fitting or known or cuts)[0]
-    try:
+    with _about(f"-e {text}", text, network):
         v = network._number(name)
         return v, network.variables[v]._state(state)
-    except QuestionError as error:
-        raise QuestionError(f"-e {text}: {error}") from None
 
 
 def program_of(
@@ -149,7 +169,12 @@ def program_of(
         make_settings(options.form, options.memory, options.threads, options.seed), progress=progress
     )
     program = Program(
-        network, options.task, numbers(network, options.query), evidence, settings, options.tolerance
+        network,
+        options.task,
+        variables_of("-q", options.query, network),
+        evidence,
+        settings,
+        options.tolerance,
     )
     client = None
     if (scheduler := getattr(options, "scheduler", None)) is not None:
@@ -162,12 +187,18 @@ def program_of(
     return program
 
 
+def check_outputs(*paths: str | None) -> None:
+    for path in paths:
+        if path is not None and path != "-":
+            check_writable(path)
+
+
 def output(path: str | None, lines: Iterable[str]) -> None:
     """To a file, whole or not at all, or else to standard output."""
-    if path is None:
+    if path is None or path == "-":
         sys.stdout.writelines(lines)
     else:
-        write_atomically(path, lines)
+        write_text(path, lines)
 
 
 @contextmanager
@@ -185,7 +216,7 @@ def progress_line() -> Iterator[Progress]:
             return
         due, shown = now + (0.2 if live else 10), True
         text = f"{phase}: {min(done, 1):.0%}"
-        if done > first and phase != "planning":
+        if done > first and not phase.startswith("planning"):
             minutes, seconds = divmod(round((now - began) * max(0, 1 - done) / (done - first)), 60)
             text += f", {minutes}:{seconds:02} left"
         print(f"\r{text}\033[K" if live else text, end="" if live else "\n", file=sys.stderr, flush=True)

@@ -1,8 +1,11 @@
 """`mmcompile plan`."""
 
 import json
+import warnings
 
 from mmcompile._cli import options as shared
+from mmcompile._errors import LimitError, ModelWarning
+from mmcompile._planner import check_fits
 from mmcompile._reports.plans import as_text, describe
 
 
@@ -17,6 +20,11 @@ def run(options: shared.Options) -> int:
     network = shared.network_of(options)
     with shared.progress_line() as progress:
         program = shared.program_of(options, network, shared.one_case(options, network), progress)
-        description = describe(program._plan(program._question))
+        plan = program._plan(program._question)
+    description = describe(plan)
     print(json.dumps(description) if options.json else as_text(description))
+    try:
+        check_fits(plan, program._settings)
+    except LimitError as error:
+        warnings.warn(f"`infer` would refuse this plan: {error}", ModelWarning, stacklevel=1)
     return 0

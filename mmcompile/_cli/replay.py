@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mmcompile._api.program import make_settings
+from mmcompile._api.arguments import make_settings
 from mmcompile._api.stored import open_plan
 from mmcompile._cli import answers
 from mmcompile._cli import options as shared
@@ -18,6 +18,7 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
+    shared.check_outputs(options.output)
     settings = make_settings("auto", options.memory, options.threads, 0)
     with shared.progress_line() as progress:
         program = open_plan(options.plan, replace(settings, progress=progress))

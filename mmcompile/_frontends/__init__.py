@@ -1,12 +1,12 @@
 """Frontends: from files and other libraries' models to the IR. A format's module loads when it is needed."""
 
-import gc
 import os
 from typing import Any
 
 from mmcompile._errors import ModelError
 from mmcompile._frontends.source import Source, read_text
 from mmcompile._ir import Network
+from mmcompile._machine import no_collection
 
 READERS = ("native", "pgmpy")
 TABLE_ORDERS = ("format", "pyagrum")
@@ -34,6 +34,10 @@ def read(source: Any, *, reader: str = "native", table_order: str = "format") ->
         from mmcompile._frontends.examples import example_path
 
         path = example_path(source.removeprefix("example:"))
+    elif name.isidentifier() and not os.path.lexists(name):
+        from mmcompile._frontends.examples import refuse_bare_name
+
+        refuse_bare_name(name)
     if reader == "pgmpy":
         from mmcompile._frontends.through_pgmpy import read_through_pgmpy
 
@@ -41,18 +45,9 @@ def read(source: Any, *, reader: str = "native", table_order: str = "format") ->
     return parse_model(Source(name, read_text(path)), pyagrum_order=table_order == "pyagrum")
 
 
+@no_collection()
 def parse_model(source: Source, *, pyagrum_order: bool = False) -> Network:
     """The model in a text of any format."""
-    collecting = gc.isenabled()
-    gc.disable()  # nearly every object made here stays alive, so searching them for garbage is wasted
-    try:
-        return _parse_model(source, pyagrum_order)
-    finally:
-        if collecting:
-            gc.enable()
-
-
-def _parse_model(source: Source, pyagrum_order: bool) -> Network:
     from mmcompile._frontends.detect import detect
     from mmcompile._frontends.numbers import warn_of_underflow
 

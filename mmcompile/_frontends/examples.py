@@ -18,6 +18,16 @@ def example_paths() -> dict[str, str]:
     raise ModelError("the example networks come with pgmpy 1.1, which is not installed")
 
 
+def refuse_bare_name(name: str) -> None:
+    """For a file that is not there, and may be an example without its prefix."""
+    try:
+        is_example = name in example_paths()
+    except ModelError:
+        return
+    if is_example:
+        raise ModelError(f"{name}: no such file; did you mean 'example:{name}'?")
+
+
 def example_path(name: str) -> str:
     paths = example_paths()
     if name not in paths:

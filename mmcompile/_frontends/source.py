@@ -39,7 +39,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         with open(name, "rb") as file:
             data = _read_bytes(file, name)
     except FileNotFoundError:
-        raise ModelError(f"{name}: no such file") from None
+        raise ModelError(f"{name}: no such file{_similar_file(name)}") from None
     except (OSError, ValueError) as error:  # a path with a zero byte is a ValueError
         raise ModelError(f"{name}: cannot read: {getattr(error, 'strerror', None) or error}") from None
     except (zlib.error, EOFError) as error:
@@ -53,6 +53,17 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _similar_file(name: str) -> str:
+    from difflib import get_close_matches
+
+    folder, base = os.path.split(name)
+    try:
+        close = get_close_matches(base, os.listdir(folder or os.curdir), n=1, cutoff=0.8)
+    except OSError:
+        return ""
+    return f"; did you mean {os.path.join(folder, close[0])!r}?" if close and close[0] != base else ""
 
 
 def _read_bytes(file: BinaryIO, name: str) -> bytearray:

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from mmcompile._errors import ModelError, ModelWarning
-from mmcompile._files import write_atomically
+from mmcompile._files import write_text
 from mmcompile._ir import Network
 
 # Each format's module has `lines(network, notes)`, and appends to `notes` what the format cannot hold.
@@ -32,6 +32,7 @@ def write(
     `markov` writes a UAI file in the form that pgmpy and pyAgrum both read. Whatever the format
     cannot hold is told in a `ModelWarning`. After an error, an existing file is as it was.
     """
+    _expect_network(network)
     file = os.fspath(path)
     kind = os.path.splitext(file.lower().removesuffix(".gz"))[1] if format is None else format.lower()
     module = FORMATS.get(kind.removeprefix("."))
@@ -43,8 +44,7 @@ def write(
     writer = import_module(f"{__name__}.{module}")
     notes: list[str] = []
     lines = writer.portable_lines(network, notes) if markov else writer.lines(network, notes)
-    chunks = (line + "\n" for line in lines)
-    write_atomically(file, _compressed(chunks) if file.lower().endswith(".gz") else chunks)
+    write_text(file, (line + "\n" for line in lines))
     _warn(f"{file}: {note}" for note in notes)
 
 
@@ -52,6 +52,7 @@ def to_pgmpy(network: Network) -> Any:
     """The network as pgmpy's `DiscreteBayesianNetwork` or `DiscreteMarkovNetwork`."""
     from mmcompile._writers.objects import pgmpy_model
 
+    _expect_network(network)
     notes: list[str] = []
     model = pgmpy_model(network, notes)
     _warn(notes)
@@ -62,14 +63,13 @@ def to_networkx(network: Network) -> Any:
     """A `DiGraph` of a Bayesian network's arcs, or a `Graph` that joins the variables of each factor."""
     from mmcompile._writers.objects import networkx_graph
 
+    _expect_network(network)
     return networkx_graph(network)
 
 
-def _compressed(chunks: Iterable[str]) -> bytes:
-    import zlib
-
-    packer = zlib.compressobj(wbits=31)  # gzip, with no time stamp
-    return b"".join([packer.compress(chunk.encode()) for chunk in chunks]) + packer.flush()
+def _expect_network(network: object) -> None:
+    if not isinstance(network, Network):
+        raise ModelError(f"expected a Network, not {type(network).__name__}; `mmcompile.read` makes one")
 
 
 def _warn(notes: Iterable[str]) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import mmcompile
-from mmcompile._api.program import Program, make_settings, numbers
+from mmcompile._api.arguments import make_settings, numbers
+from mmcompile._api.program import Program
 from mmcompile._api.stored import export
 from mmcompile._backends.emit.c import as_c
 from mmcompile._backends.emit.document import as_json

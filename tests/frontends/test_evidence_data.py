@@ -8,7 +8,7 @@ import pytest
 
 from mmcompile._errors import ModelWarning, QuestionError
 from mmcompile._frontends import read
-from mmcompile._frontends.evidence import rows_of
+from mmcompile._frontends.evidence.data import rows_of
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "evidence"
 GREENHOUSE = read(FIXTURES / "greenhouse.bif")

@@ -2,8 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterable
-from typing import Any
 
 from mmcompile._errors import ModelError, QuestionError
 from mmcompile._frontends.source import read_text
@@ -36,13 +34,6 @@ def read_query(path: str | os.PathLike[str], network: Network) -> list[int]:
     from mmcompile._frontends.evidence.uai import parse_query
 
     return parse_query(_text(path), os.fspath(path), network)
-
-
-def rows_of(data: Any, network: Network, columns: Iterable[Any] | None = None) -> EvidenceRows:
-    """The cases in a pandas frame, a sequence of mappings, or a 2-D array whose `columns` are named."""
-    from mmcompile._frontends.evidence.data import convert
-
-    return convert(data, network, None if columns is None else list(columns))
 
 
 def _text(path: str | os.PathLike[str]) -> str:

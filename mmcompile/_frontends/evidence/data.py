@@ -17,7 +17,10 @@ _FEW = 8  # distinct texts that are quicker to compare with than to hash
 _SMALL = 4096  # state numbers below this are their own codes
 
 
-def convert(data: Any, network: Network, columns: list[Any] | None) -> EvidenceRows:
+def rows_of(data: Any, network: Network, columns: Iterable[Any] | None = None) -> EvidenceRows:
+    """The cases in a pandas frame, a sequence of mappings, or a 2-D array whose `columns` are named."""
+    if columns is not None:
+        columns = [columns] if isinstance(columns, str) else list(columns)
     if isinstance(data, np.ndarray) and (columns is not None or data.ndim != 1):
         return _from_array(data, network, columns)
     if columns is not None:
