@@ -23,10 +23,6 @@ _KEYWORDS = re.compile(
 )
 
 
-def mm_text(network: Network) -> str:
-    return "".join(line + "\n" for line in lines(network, []))
-
-
 def lines(network: Network, notes: list[str]) -> Iterator[str]:
     yield "format 1"
     if network.name or network.properties:

@@ -9,7 +9,7 @@ from mmcompile._errors import LimitError, ModelError, ModelWarning
 from mmcompile._frontends import read
 from mmcompile._ir import DecisionGraph, Network, Node, NoisyMax, Product, Rules, Table, Variable
 from mmcompile._writers import tables, write
-from mmcompile._writers.mm import mm_text
+from mmcompile._writers.mm import lines
 
 
 def network_of(factor):
@@ -140,7 +140,7 @@ def test_refusals(tmp_path):
 
 
 def last_statement(factor):
-    return " ".join(mm_text(network_of(factor)).rpartition("cpt ")[2].split())
+    return " ".join("\n".join(lines(network_of(factor), [])).rpartition("cpt ")[2].split())
 
 
 def test_mm_text():
