@@ -26,7 +26,8 @@ public:
         }
         elements_.push_back({clause, node});
         gone_.push_back(false);
-        for (std::size_t i = 0; i < clause.size(); i += 2) buckets_[clause[i]].push_back(found->second), touch(clause[i], 1);
+        for (std::size_t i = 0; i < clause.size(); i += 2)
+            buckets_[clause[i]].push_back(found->second), touch(clause[i], 1);
     }
 
     // Algorithm 1. The order is greedy: of the smallest buckets, the one with the smallest closure.
@@ -140,13 +141,15 @@ private:
             int denominator = kOne, gamma = kOne;
             for (const auto& edge : into[r]) {
                 const auto& earlier = into[edge.from];
-                const auto count = std::count_if(earlier.begin(), earlier.end(), [&](const auto& e) { return e.stage < edge.stage; });
+                const auto count =
+                    std::count_if(earlier.begin(), earlier.end(), [&](const auto& e) { return e.stage < edge.stage; });
                 brought.push_back(staged[edge.from][count]);
                 denominator = emit(kMultiply, denominator, brought.back());
             }
             if (attained[r]) {
                 int numerator = terms[0][r];
-                for (int state = 1; state < sizes_[v]; ++state) numerator = emit(maximise_ ? kMax : kAdd, numerator, terms[state][r]);
+                for (int state = 1; state < sizes_[v]; ++state)
+                    numerator = emit(maximise_ ? kMax : kAdd, numerator, terms[state][r]);
                 gamma = emit(kDivide, numerator, denominator);
                 add(R.clause(r), gamma);
             }
@@ -177,7 +180,8 @@ private:
             const auto [table, fresh] = tables.try_emplace(scope, std::size_t(0));
             if (fresh) table->second.assign(std::size_t(entries), kOne);
             if ((work += fresh * entries + double(positions.size())) > 64 * kWidestTable) return false;
-            for (int position : positions) table->second[position] = emit(kMultiply, table->second[position], elements_[s].node);
+            for (int position : positions)
+                table->second[position] = emit(kMultiply, table->second[position], elements_[s].node);
         }
         for (auto& [scope, nodes] : tables) {
             std::replace(nodes.begin(), nodes.end(), kOne, one_);

@@ -101,7 +101,8 @@ public:
         for (int r = 0; r < size(); ++r)
             for (std::size_t i = 0; i < variables_.size(); ++i) {
                 unsigned __int128 sum = 0;
-                for (std::uint64_t left = allowed(r, i); left; left &= left - 1) sum += weight[places_[i] + __builtin_ctzll(left)];
+                for (std::uint64_t left = allowed(r, i); left; left &= left - 1)
+                    sum += weight[places_[i] + __builtin_ctzll(left)];
                 sum = ((sum & kPrime) + (sum >> 61)) * count[r];
                 count[r] = std::uint64_t((sum & kPrime) + (sum >> 61)) % kPrime;
             }

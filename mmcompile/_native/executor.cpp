@@ -23,7 +23,8 @@ struct Executor::Workspace {
         if (unit > 64) madvise(arena, (bytes / unit + 1) * unit, MADV_HUGEPAGE);
 #endif
         for (std::size_t b = 0; b < tables.size(); ++b) tables[b] = arena + e.schedule_->offsets[b];
-        for (std::size_t p = 0; p < e.part_.parameters.size(); ++p) values[e.weights_ + p] = Wide::of(e.part_.parameters[p]);
+        for (std::size_t p = 0; p < e.part_.parameters.size(); ++p)
+            values[e.weights_ + p] = Wide::of(e.part_.parameters[p]);
     }
     ~Workspace() { std::free(arena); }
     double* arena;
@@ -99,7 +100,8 @@ Executor::Executor(Part part) : part_(std::move(part)), beliefs_(part_.inputs.si
         std::unique_ptr<Contraction> contraction;
         if (move.kind == Move::forward || move.kind == Move::again) {
             const Part::Step& step = part_.steps[move.table - inputs];
-            contraction = std::make_unique<Contraction>(axes(scope(step.left), scope(step.right), step.scope), step.maximise);
+            contraction =
+                std::make_unique<Contraction>(axes(scope(step.left), scope(step.right), step.scope), step.maximise);
         } else if (move.kind == Move::adjoint) {
             const Part::Step& step = part_.steps[parent[move.table] - inputs];
             const Ints& sibling = scope(step.left + step.right - move.table);
@@ -267,7 +269,8 @@ private:
         }
         if (!e.differentiates_ || !part.inputs[move.table].nodes) return;
         const Index count = e.input_entries_[move.table];
-        for (Index i = 0; i < count; ++i) adjoint[i] = mode_ == Mode::logs ? adjoint[i] + table[i] : adjoint[i] * table[i];
+        for (Index i = 0; i < count; ++i)
+            adjoint[i] = mode_ == Mode::logs ? adjoint[i] + table[i] : adjoint[i] * table[i];
         normalise(adjoint, count);
         const std::int32_t* nodes = part.inputs[move.table].nodes + start(move.table);
         for (Index i = 0; i < count; ++i) w.shares[nodes[i]] += adjoint[i];
@@ -292,7 +295,8 @@ private:
             const double value = mode_ == Mode::logs ? a[at.a] + b[at.b] : a[at.a] * b[at.b];
             if (value > best) best = value, choice = at.out;
         }
-        for (auto v = gone.rbegin(); v != gone.rend(); choice /= part.sizes[*v++]) w.states[*v] = choice % part.sizes[*v];
+        for (auto v = gone.rbegin(); v != gone.rend(); choice /= part.sizes[*v++])
+            w.states[*v] = choice % part.sizes[*v];
     }
 
     // The targets that no belief gave: picked, given, or eliminated by a clause step.
@@ -306,7 +310,8 @@ private:
             const auto [v, node] = part.targets[t];
             double *first = out + e.starts_[t], *last = first + part.sizes[v];
             if (node >= 0) {
-                std::transform(&w.shares[node], &w.shares[node] + part.sizes[v], first, [](double p) { return std::max(p, 0.0); });
+                std::transform(&w.shares[node], &w.shares[node] + part.sizes[v], first,
+                               [](double p) { return std::max(p, 0.0); });
                 const double sum = std::accumulate(first, last, 0.0);
                 std::for_each(first, last, [&](double& p) { p /= sum; });
             } else if (!e.believed_[t]) {

@@ -35,7 +35,8 @@ std::vector<LaidStep> lay_out(const Tree& tree, const std::vector<double>& sizes
     for (int i = 0; i < int(order.size()); ++i) {
         const Tree::Node& node = nodes[order[i]];
         const int larger = nodes[node.left].entries >= nodes[node.right].entries ? node.left : node.right;
-        const Ints& before = larger < tree.inputs() ? nodes[larger].legs : steps[number[larger] - tree.inputs()].step.scope;
+        const Ints& before =
+            larger < tree.inputs() ? nodes[larger].legs : steps[number[larger] - tree.inputs()].step.scope;
         Ints fast, scope;
         double run = 1;
         if (nodes[larger].entries * 16 >= node.entries)

@@ -75,7 +75,8 @@ struct BoundExecutor {
         }
         for (py::handle item : source.attr("steps")) {
             const auto step = py::reinterpret_borrow<py::tuple>(item);
-            part.steps.push_back({step[0].cast<int>(), step[1].cast<int>(), step[2].cast<Ints>(), step[4].cast<bool>()});
+            part.steps.push_back(
+                {step[0].cast<int>(), step[1].cast<int>(), step[2].cast<Ints>(), step[4].cast<bool>()});
         }
         for (py::handle item : source.attr("targets")) {
             const auto target = py::reinterpret_borrow<py::tuple>(item);
@@ -93,7 +94,8 @@ struct BoundExecutor {
         for (Index i = 0; i < states.size(); ++i) {
             const Index column = i % columns, state = states.data()[i];
             const int v = column < observed ? part.observed[column] : part.sliced[column - observed];
-            if (state >= part.sizes[v] || (state < 0 && column >= observed)) throw std::invalid_argument("no such state");
+            if (state >= part.sizes[v] || (state < 0 && column >= observed))
+                throw std::invalid_argument("no such state");
         }
         const Index rows = states.shape(0);
         Doubles mantissas(rows), values({rows, executor->width()});
@@ -103,7 +105,8 @@ struct BoundExecutor {
             Pulse pulse = pulse_for(progress);
             double* out = values.mutable_data();
             const Unlocked unlocked;
-            executor->run(rows, states.data(), likelihoods ? likelihoods->data() : nullptr, totals.data(), out, threads, pulse);
+            executor->run(rows, states.data(), likelihoods ? likelihoods->data() : nullptr, totals.data(), out, threads,
+                          pulse);
         }
         for (Index row = 0; row < rows; ++row)
             mantissas.mutable_data()[row] = totals[row].mantissa, exponents.mutable_data()[row] = totals[row].exponent;
@@ -152,7 +155,8 @@ PYBIND11_MODULE(core, m) {
     });
     m.def("idle_axes", [](const Doubles& values) { return idle_axes(values.data(), shape_of(values)); });
     m.def("supports", [](const Doubles& values) { return supports(values.data(), shape_of(values)); });
-    m.def("sums_to_one", [](const Doubles& values, int axis) { return sums_to_one(values.data(), shape_of(values), axis); });
+    m.def("sums_to_one",
+          [](const Doubles& values, int axis) { return sums_to_one(values.data(), shape_of(values), axis); });
     m.def("decision_graph", [](const Int32s& leaves, Index limit) {
         return decision_graph(Ints(leaves.data(), leaves.data() + leaves.size()), shape_of(leaves), limit);
     });
@@ -160,9 +164,10 @@ PYBIND11_MODULE(core, m) {
 
     py::class_<Tree>(m, "Tree")
         .def(py::init<std::vector<double>, const std::vector<Ints>&, const Ints&, const Ints&>())
-        .def("greedy", [](const Tree& tree, int heuristic, double noise, std::uint64_t seed) {
+        .def("greedy", [](const Tree& tree, int heuristic, double noise, std::uint64_t seed, py::handle progress) {
+            Pulse pulse = pulse_for(progress);
             const Unlocked unlocked;
-            return tree.greedy(Heuristic(heuristic), noise, seed);
+            return tree.greedy(Heuristic(heuristic), noise, seed, pulse);
         })
         .def("eliminate", &Tree::eliminate)
         .def("anneal", [](const Tree& tree, Index sweeps, double first_beta, std::uint64_t seed, py::handle progress) {
@@ -176,7 +181,8 @@ PYBIND11_MODULE(core, m) {
         .def("steps", [](const Tree& tree, const std::vector<double>& sizes, const Ints& open) {
             py::list steps;
             for (const auto& [step, eliminated] : lay_out(tree, sizes, open))
-                steps.append(py::make_tuple(step.left, step.right, tuple_of(step.scope), tuple_of(eliminated), step.maximise));
+                steps.append(
+                    py::make_tuple(step.left, step.right, tuple_of(step.scope), tuple_of(eliminated), step.maximise));
             return steps;
         })
         .def_property_readonly("score", &Tree::score)
@@ -184,9 +190,12 @@ PYBIND11_MODULE(core, m) {
         .def_property_readonly("movable", &Tree::movable)
         .def_property_readonly("largest", [](const Tree& tree) {
             double largest = 1;
-            for (std::size_t i = tree.inputs(); i < tree.nodes().size(); ++i) largest = std::max(largest, tree.nodes()[i].entries);
+            for (std::size_t i = tree.inputs(); i < tree.nodes().size(); ++i)
+                largest = std::max(largest, tree.nodes()[i].entries);
             return largest;
         });
 
-    py::class_<BoundExecutor>(m, "Executor").def(py::init<py::handle, const Ints&, bool>()).def("run", &BoundExecutor::run);
+    py::class_<BoundExecutor>(m, "Executor")
+        .def(py::init<py::handle, const Ints&, bool>())
+        .def("run", &BoundExecutor::run);
 }

@@ -51,7 +51,7 @@ private:
 }  // namespace
 
 Ints greedy_order(const std::vector<double>& sizes, const std::vector<const Ints*>& cliques,
-                  const std::vector<char>& rank, Heuristic heuristic, double noise, std::uint64_t seed) {
+                  const std::vector<char>& rank, Heuristic heuristic, double noise, std::uint64_t seed, Pulse& pulse) {
     Ints local(sizes.size(), -1), global;
     for (const Ints* clique : cliques)
         for (int v : *clique)
@@ -99,6 +99,7 @@ Ints greedy_order(const std::vector<double>& sizes, const std::vector<const Ints
         if (graph.gone[v] || stamp != version[v]) continue;
         if (graph.degree[v] > kWidest && (wide_work += Index(graph.degree[v]) * graph.degree[v]) > kMostWideWork) break;
         order.push_back(global[v]);
+        if (order.size() % 16 == 0) pulse.beat();
         const Ints around = graph.neighbours(v);
         graph.gone[v] = true;
         for (int u : around) --graph.degree[u], touched[u] = v;

@@ -26,7 +26,8 @@ struct SubTable {
     }
     void drop_idle() {
         for (std::size_t axis = axes.size(); axis-- > 0;)
-            if (is_idle(leaves.data(), Index(leaves.size()), shape[axis], product(shape, axis + 1))) *this = slice(axis, 0);
+            if (is_idle(leaves.data(), Index(leaves.size()), shape[axis], product(shape, axis + 1)))
+                *this = slice(axis, 0);
     }
     Ints key() const {
         Ints key = axes;
@@ -56,7 +57,9 @@ public:
             for (int state = 0; state < table.shape[axis] && score < least; ++state) {
                 SubTable part = table.slice(axis, state);
                 part.drop_idle();
-                auto same = [&](const SubTable& other) { return other.axes == part.axes && other.leaves == part.leaves; };
+                auto same = [&](const SubTable& other) {
+                    return other.axes == part.axes && other.leaves == part.leaves;
+                };
                 if (std::none_of(parts.begin(), parts.end(), same))
                     score.first += distinct(part.leaves), score.second += Index(part.leaves.size());
                 parts.push_back(std::move(part));

@@ -136,7 +136,8 @@ MM_INLINE void fold(const Tiling& t, double* __restrict run, double* __restrict 
         for (; l + 8 <= t.lanes; l += 8)
             for (Index i = 0; i < 8; ++i) part[i] = join(part[i], run[l + i]);
         for (; l < t.lanes; ++l) part[0] = join(part[0], run[l]);
-        run[0] = join(join(join(part[0], part[1]), join(part[2], part[3])), join(join(part[4], part[5]), join(part[6], part[7])));
+        run[0] = join(join(join(part[0], part[1]), join(part[2], part[3])),
+                      join(join(part[4], part[5]), join(part[6], part[7])));
         return;
     }
     for (Index l = 0; l < count; ++l) {
@@ -148,7 +149,8 @@ MM_INLINE void fold(const Tiling& t, double* __restrict run, double* __restrict 
 }
 
 template <bool Max>
-MM_INLINE Index scatter(const Tiling& t, Scratch& scratch, View<double> from, View<double> to, Index height, Index width) {
+MM_INLINE Index scatter(const Tiling& t, Scratch& scratch, View<double> from, View<double> to, Index height,
+                        Index width) {
     const Index count = Index(t.out.offsets.size()), *offsets = t.out.offsets.data();
     double* room = scratch.doubles(3, count);
     Index largest = 0;
@@ -191,6 +193,7 @@ MM_INLINE void multiply_blas(Scratch& scratch, View<const double> a, View<const 
     // A BLAS need not raise the underflow flag, so the exponents are checked here.
     const Index least = pack(x, a, height, depth) >> 52;
     if (least + (pack(y, {b.base, b.columns, b.rows}, depth, width) >> 52) <= 1024) RangeWatch::trip();
+    const bool tripped = RangeWatch::tripped();
     for (Index top = 0; top < height; top += kBlasEdge)
         for (Index first = 0; first < width; first += kBlasEdge) {
             const Index tall = std::min(kBlasEdge, height - top), wide = std::min(kBlasEdge, width - first);
@@ -203,6 +206,7 @@ MM_INLINE void multiply_blas(Scratch& scratch, View<const double> a, View<const 
             for (Index i = 0; resume && i < tall; ++i)
                 for (Index j = 0; j < wide; ++j) corner[i * width + j] += z[i * wide + j];
         }
+    if (tripped) RangeWatch::trip();  // NumPy clears the flags after some BLAS libraries
 }
 
 struct Job {
@@ -247,7 +251,8 @@ MM_INLINE Index run_job(const Job& job) {
                 b = gather(scratch, 1, b, t.b, width, depth, one_k && n == last_n && batch.b == last_b);
             const bool resume = k > job.first_k;
             if (!Max && t.blas) multiply_blas(scratch, a, b, sums.base, height, width, depth, resume);
-            else if (t.b.kind == Lanes::scalar) multiply<W, Max, false>(t.lanes, a, b, sums, height, width, depth, resume);
+            else if (t.b.kind == Lanes::scalar)
+                multiply<W, Max, false>(t.lanes, a, b, sums, height, width, depth, resume);
             else multiply<W, Max, true>(t.lanes, a, b, sums, height, width, depth, resume);
         }
         if (t.blas) {
@@ -271,8 +276,10 @@ MM_INLINE Index run_job(const Job& job) {
     return largest;
 }
 
-#define MM_RUNNER(name, W, attributes) \
-    attributes Index name(const Job& job) { return job.tiling.maximise ? run_job<W, true>(job) : run_job<W, false>(job); }
+#define MM_RUNNER(name, W, attributes)                                               \
+    attributes Index name(const Job& job) {                                          \
+        return job.tiling.maximise ? run_job<W, true>(job) : run_job<W, false>(job); \
+    }
 MM_RUNNER(run_plain, 2, )
 #ifdef __x86_64__
 MM_RUNNER(run_avx2, 4, __attribute__((target("avx2,fma"))))

@@ -31,7 +31,9 @@ void sort_by(Axes& axes, Stride stride) {
 }
 
 Index pieces(Index length, Index block) { return (length + block - 1) / block; }
-Index evened(Index length, Index block) { return std::min(length, pieces(pieces(length, pieces(length, block)), 4) * 4); }
+Index evened(Index length, Index block) {
+    return std::min(length, pieces(pieces(length, pieces(length, block)), 4) * 4);
+}
 
 // The groups and blocks, with the first `count` axes as lanes. No lanes means BLAS.
 void outline(Tiling& t, const Axes& axes, std::size_t count) {
@@ -72,29 +74,36 @@ void outline(Tiling& t, const Axes& axes, std::size_t count) {
 
 // Rough nanoseconds.
 double estimate(const Tiling& t, const Axes& axes) {
-    const double batch = double(states(t.batch)), lanes = double(t.lanes), blocks_k = double(pieces(t.rows_k, t.block_k));
+    const double batch = double(states(t.batch)), lanes = double(t.lanes),
+                 blocks_k = double(pieces(t.rows_k, t.block_k));
     const double m = double(t.rows_m), n = double(t.rows_n), k = double(t.rows_k);
     const double runs_a = batch * m * k * (blocks_k == 1 && !t.blas ? 1 : double(t.tiles_n));
     const double runs_b = batch * n * k * (blocks_k == 1 && !t.blas && t.tiles_n == 1 ? 1 : double(t.tiles_m));
     const double runs_out = batch * m * n;
     // Per entry moved: more where a large table's cache lines are used a piece at a time.
     auto price = [&](const Lanes& table, Stride stride) {
-        const bool large = extent(axes, t.swapped && stride != &Axis::out ? (stride == &Axis::a ? &Axis::b : &Axis::a) : stride) > 32768;
-        const bool splits_lines = std::any_of(t.batch.begin(), t.batch.end(), [&](const Axis& x) { return speed_rank(x, stride) < 3; });
+        const Stride own = t.swapped && stride != &Axis::out ? (stride == &Axis::a ? &Axis::b : &Axis::a) : stride;
+        const bool large = extent(axes, own) > 32768;
+        const bool splits_lines =
+            std::any_of(t.batch.begin(), t.batch.end(), [&](const Axis& x) { return speed_rank(x, stride) < 3; });
         return !large ? 0.45 : splits_lines ? 1.5 : table.rows_inside ? 0.9 : 0.6;
     };
     double time = 60 * double(t.tiles) * blocks_k;
     if (t.blas)
         return time + batch * m * n * k * 0.06 + runs_out * 0.2 * blocks_k + 1.5 * runs_a * price(t.a, &Axis::a) +
                1.5 * runs_b * price(t.b, &Axis::b) + 1.5 * runs_out * price(t.out, &Axis::out);
-    const double vectors = double(pieces(t.lanes, 8)), tall = t.rows_m >= 4 ? 4 : 1, wide = t.rows_n >= 4 ? 4 : t.rows_n >= 2 ? 2 : 1;
+    const double vectors = double(pieces(t.lanes, 8));
+    const double tall = t.rows_m >= 4 ? 4 : 1, wide = t.rows_n >= 4 ? 4 : t.rows_n >= 2 ? 2 : 1;
     const double loads = 1 / wide + (t.b.kind == Lanes::scalar ? 0.5 : 1) / tall;
-    time += batch * m * n * k * vectors * (0.3 + 0.6 * loads) + runs_out * blocks_k * (vectors * 0.6 + 8 / (tall * wide));
+    time +=
+        batch * m * n * k * vectors * (0.3 + 0.6 * loads) + runs_out * blocks_k * (vectors * 0.6 + 8 / (tall * wide));
     time += runs_a * (t.a.kind == Lanes::scattered ? 3 + lanes * price(t.a, &Axis::a) : 6);
-    time += t.b.kind == Lanes::scalar ? 0 : runs_b * (t.b.kind == Lanes::scattered ? 3 + lanes * price(t.b, &Axis::b) : 6);
+    time +=
+        t.b.kind == Lanes::scalar ? 0 : runs_b * (t.b.kind == Lanes::scattered ? 3 + lanes * price(t.b, &Axis::b) : 6);
     if (t.out.kind == Lanes::contiguous) return time + runs_out * 8;
     const double kept = double(extent(t.lane_axes, &Axis::out));
-    return time + runs_out * (6 + kept * price(t.out, &Axis::out) + (kept == lanes ? 0 : kept == 1 ? 0.15 : 0.6) * lanes);
+    const double folding = kept == lanes ? 0 : kept == 1 ? 0.15 : 0.6;
+    return time + runs_out * (6 + kept * price(t.out, &Axis::out) + folding * lanes);
 }
 
 // What only the chosen tiling needs.
@@ -104,7 +113,8 @@ void complete(Tiling& t, const Axes& axes) {
     sort_by(t.batch, leader), sort_by(t.k, leader), sort_by(t.m, &Axis::a), sort_by(t.n, &Axis::b);
     for (Axes* rows : {&t.batch, &t.m, &t.n, &t.k})
         std::stable_partition(rows->begin(), rows->end(), [&](const Axis& axis) {
-            return std::any_of(std::begin(kStrides), std::end(kStrides), [&](Stride s) { return speed_rank(axis, s) < 7; });
+            return std::any_of(std::begin(kStrides), std::end(kStrides),
+                               [&](Stride s) { return speed_rank(axis, s) < 7; });
         });
 
     t.work = states(axes), t.entries = extent(axes, &Axis::out);
@@ -122,7 +132,8 @@ void complete(Tiling& t, const Axes& axes) {
     if (t.out.kind != Lanes::scattered) return;
     Axes kept, folded;
     Index lane = 1;
-    for (const Axis& axis : t.lane_axes) (axis.out ? kept : folded).push_back({axis.size, lane, 0, axis.out}), lane *= axis.size;
+    for (const Axis& axis : t.lane_axes)
+        (axis.out ? kept : folded).push_back({axis.size, lane, 0, axis.out}), lane *= axis.size;
     Odometer entry(kept), fold(folded);
     for (Index r = 0, count = states(kept); r < t.lanes / count; ++r, fold.next())
         for (Index i = 0; i < count; ++i, entry.next()) {
@@ -160,7 +171,9 @@ Tiling choose_tiling(const Axes& axes, bool maximise) {
         if (states(axes) < kWorthChoosing) continue;
         for (Stride absent : kStrides) {
             sort_by(order, stride);
-            auto alike = [&](const Axis& axis) { return absent == stride ? axis.a && axis.b && axis.out : !(axis.*absent); };
+            auto alike = [&](const Axis& axis) {
+                return absent == stride ? axis.a && axis.b && axis.out : !(axis.*absent);
+            };
             consider_prefixes(std::stable_partition(order.begin(), order.end(), alike) - order.begin());
         }
     }

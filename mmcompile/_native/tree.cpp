@@ -99,7 +99,8 @@ void Tree::absorb() {
             ++looks;
             if (other == node || (best >= 0 && nodes_[other].entries >= nodes_[best].entries)) continue;
             const Ints& legs = nodes_[other].legs;
-            if (is_early(other) == early && std::all_of(shared.begin(), shared.end(), [&](int v) { return has(legs, v); }))
+            if (is_early(other) == early &&
+                std::all_of(shared.begin(), shared.end(), [&](int v) { return has(legs, v); }))
                 best = other;
         }
         if (best < 0) continue;
@@ -111,13 +112,13 @@ void Tree::absorb() {
     }
 }
 
-Tree Tree::greedy(Heuristic heuristic, double noise, std::uint64_t seed) const {
+Tree Tree::greedy(Heuristic heuristic, double noise, std::uint64_t seed, Pulse& pulse) const {
     std::vector<const Ints*> cliques;
     for (std::size_t i = 0; i < nodes_.size(); ++i)
         if (!used_[i]) cliques.push_back(&nodes_[i].legs);
     std::vector<char> rank(sizes_.size());
     for (std::size_t v = 0; v < rank.size(); ++v) rank[v] = open_[v] ? 2 : late_[v];
-    return eliminate(greedy_order(sizes_, cliques, rank, heuristic, noise, seed));
+    return eliminate(greedy_order(sizes_, cliques, rank, heuristic, noise, seed, pulse));
 }
 
 Tree Tree::eliminate(const Ints& order) const {
@@ -161,7 +162,8 @@ Tree Tree::anneal(Index sweeps, double first_beta, std::uint64_t seed, Pulse& pu
     for (Index sweep = 0; sweep < sweeps; ++sweep) {
         if (const Index now = sweep * kStages / sweeps; now != stage) {
             const double time = double(stage = now) / kStages / 0.9;
-            const double beta = time < 1 ? first_beta * std::pow(kFrozen / first_beta, time) : kFrozen * std::exp(20 * (time - 1));
+            const double beta =
+                time < 1 ? first_beta * std::pow(kFrozen / first_beta, time) : kFrozen * std::exp(20 * (time - 1));
             for (std::size_t i = 0; i < allowed.size(); ++i) allowed[i] = std::exp2(chances[i] / beta);
         }
         pulse.beat();

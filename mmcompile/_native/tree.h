@@ -23,7 +23,7 @@ public:
     Tree(std::vector<double> sizes, const std::vector<Ints>& scopes, const Ints& open, const Ints& late);
 
     // Each of these three gives a whole tree; the first two are called on the forest.
-    Tree greedy(Heuristic heuristic, double noise, std::uint64_t seed) const;
+    Tree greedy(Heuristic heuristic, double noise, std::uint64_t seed, Pulse& pulse) const;
     Tree eliminate(const Ints& order) const;
     Tree anneal(Index sweeps, double first_beta, std::uint64_t seed, Pulse& pulse) const;
 
@@ -62,6 +62,6 @@ private:
 // A greedy elimination order for the graph in which each clique is fully connected.
 // Variables of rank 0 go before those of rank 1; those of rank 2 stay.
 Ints greedy_order(const std::vector<double>& sizes, const std::vector<const Ints*>& cliques,
-                  const std::vector<char>& rank, Heuristic heuristic, double noise, std::uint64_t seed);
+                  const std::vector<char>& rank, Heuristic heuristic, double noise, std::uint64_t seed, Pulse& pulse);
 
 }  // namespace mm

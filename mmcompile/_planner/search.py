@@ -5,9 +5,10 @@ Budgets count work, not seconds, so a seed reproduces a plan. The constants turn
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from random import Random
-from threading import Thread
+from threading import Event, Thread
 
 from mmcompile._native.core import Tree
 from mmcompile._planner.settings import Settings
@@ -23,6 +24,9 @@ _GREEDY_SWEEPS = 100  # a greedy order takes about as long as this many sweeps
 _FIRST_SWEEPS = 128
 _HOT, _WARM = 1.0, 2.5  # inverse temperatures: one forgets much of the start, the other keeps its shape
 
+Pulse = Callable[[float], None] | None  # is called during long work, and raises to stop it
+Chain = Callable[[Pulse], Tree]
+
 
 class Search:
     """The best contraction tree found so far. A first short round makes its figures fit to compare."""
@@ -30,15 +34,17 @@ class Search:
     def __init__(self, forest: Tree, order: Sequence[int], passes: int, seed: int) -> None:
         """`passes` is 1 for P(e), and 3 with the reverse sweep. `order` is one more start."""
         self._forest, self._passes, self._random = forest, passes, Random(seed)
-        self._starts = [forest.greedy(1, 0, self._seed()), *([forest.eliminate(order)] if order else [])]
+        self._starts = [forest.greedy(1, 0, self._seed(), None)]
+        if order:
+            self._starts.append(forest.eliminate(order))
         self.best = min(self._starts, key=_score)
         self._spent = 0.0
         sweeps = min(_FIRST_SWEEPS, int(_SHARE * self.seconds / self._sweep_seconds))
         if sweeps >= 4 and self.best.score < _HOPELESS**1.5:
-            self._improve([partial(self.best.anneal, sweeps, _WARM, self._seed(), None)], sweeps, 1)
+            self._anneal(sweeps, _WARM)
         sweeps = 8 * _FIRST_SWEEPS
         if self.seconds > 20 * sweeps * self._sweep_seconds and self.best.score < _HOPELESS:
-            self._improve([partial(self.best.anneal, sweeps, _HOT, self._seed(), None)], sweeps, 1)
+            self._anneal(sweeps, _HOT)
 
     @property
     def seconds(self) -> float:
@@ -52,8 +58,11 @@ class Search:
     def _seed(self) -> int:
         return self._random.getrandbits(63)
 
-    def _improve(self, chains: Sequence[Callable[[], Tree]], sweeps: int, threads: int) -> None:
-        self.best = min(self.best, *_side_by_side(chains, threads), key=_score)
+    def _anneal(self, sweeps: int, beta: float) -> None:
+        self._improve([self.best.anneal(sweeps, beta, self._seed(), None)], sweeps)
+
+    def _improve(self, found: list[Tree], sweeps: int) -> None:
+        self.best = min(self.best, *found, key=_score)
         self._spent += sweeps * self._sweep_seconds
 
     def refine(self, settings: Settings, parts: int = 1) -> None:
@@ -69,25 +78,24 @@ class Search:
                 return
             sweeps = min(sweeps * 3 // 2, room)
             report = settings.progress and partial(_report, settings.progress, self._spent / budget)
-            onward = partial(self.best.anneal, sweeps, _WARM if turn % 2 else _HOT, self._seed(), report)
-            self._improve(
-                [onward, partial(self._restart, turn, sweeps, self._seed())], sweeps, settings.threads
-            )
+            onward = partial(self.best.anneal, sweeps, _WARM if turn % 2 else _HOT, self._seed())
+            anew = partial(self._restart, turn, sweeps, self._seed())
+            self._improve(_side_by_side(onward, anew, report, settings.threads), sweeps)
             turn += 1
 
-    def _restart(self, turn: int, sweeps: int, seed: int) -> Tree:
+    def _restart(self, turn: int, sweeps: int, seed: int, pulse: Pulse) -> Tree:
         if sweeps < 1.5 * _GREEDY_SWEEPS:
-            return self.best.anneal(sweeps, _WARM, seed, None)
+            return self.best.anneal(sweeps, _WARM, seed, pulse)
         if turn % 4 == 3:
-            return self._starts[-1].anneal(sweeps, _WARM, seed, None)
-        start = self._forest.greedy(turn % _HEURISTICS, 0.3 * (turn >= _HEURISTICS), seed)
-        return start.anneal(sweeps - _GREEDY_SWEEPS, _WARM if turn % 2 == 0 else _HOT, seed, None)
+            return self._starts[-1].anneal(sweeps, _WARM, seed, pulse)
+        start = self._forest.greedy(turn % _HEURISTICS, 0.3 * (turn >= _HEURISTICS), seed, pulse)
+        return start.anneal(sweeps - _GREEDY_SWEEPS, _WARM if turn % 2 == 0 else _HOT, seed, pulse)
 
     def slice(self, variable: int, slices: int) -> None:
         """Fix a variable, which makes `slices` in all, and let the tree settle around that."""
         self.best = self.best.slice(variable)
         sweeps = int(min(0.03 * self.seconds * slices, 0.5) / self._sweep_seconds)
-        self._improve([partial(self.best.anneal, sweeps, _WARM, self._seed(), None)], sweeps, 1)
+        self._anneal(sweeps, _WARM)
 
 
 def _score(tree: Tree) -> float:
@@ -98,13 +106,30 @@ def _report(progress: Callable[[str, float], None], done: float, _: float) -> No
     progress("planning", done)
 
 
-def _side_by_side(chains: Sequence[Callable[[], Tree]], threads: int) -> list[Tree]:
+def _side_by_side(first: Chain, second: Chain, report: Pulse, threads: int) -> list[Tree]:
+    """Both chains' trees. No thread outlives an interruption: it would abort the interpreter's exit."""
     if threads == 1:
-        return [chain() for chain in chains]
-    first, second = chains
+        return [first(report), second(report)]
     results: list[Tree] = []
-    other = Thread(target=lambda: results.append(second()), daemon=True)
+    stop, done = Event(), Event()
+
+    def pulse(_: float) -> None:
+        if stop.is_set():
+            raise InterruptedError
+
+    def work() -> None:
+        try:
+            with suppress(InterruptedError, MemoryError):
+                results.append(second(pulse))
+        finally:
+            done.set()
+
+    other = Thread(target=work)
     other.start()
-    own = first()
-    other.join()
+    try:
+        own = first(report)
+        done.wait()  # an interrupted `join` would take the thread for finished
+    finally:
+        stop.set()
+        other.join()
     return [own, *results]
