@@ -11,7 +11,7 @@ def force_structure(monkeypatch, clauses):
 
     def choose(self):
         fitting = (other for other in self.others if other.drafts[0].has_clause_steps == clauses)
-        return next(fitting, self.table)
+        return next(fitting, self._candidates[0])
 
     monkeypatch.setattr(planner._Planner, "_choose", choose)
     for name in ("_TRIVIAL", "_SLOW", "_SECONDS_PER_LOOK"):

@@ -33,7 +33,7 @@ def value(factor, states):
         return factor.leaves[~at][child]
     chances = dict(enumerate(factor.leak))
     for parent, effect in zip(factor.scope, factor.effects):
-        before, chances = chances, dict.fromkeys(chances, 0.0)
+        before, chances = chances, dict.fromkeys(chances, 0)
         for (a, p), (b, q) in itertools.product(before.items(), enumerate(effect[states[parent]])):
             chances[max(a, b)] += p * q
     return chances[factor.order.index(child)]

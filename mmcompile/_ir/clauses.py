@@ -4,10 +4,12 @@ A clause is a conjunction of literals "variable in states", sorted by variable. 
 bit mask that is neither empty nor full. ⊥ is `None`.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 Clause = tuple[tuple[int, int], ...]
 TRUE: Clause = ()
+_MAX_ORDERING = 2**20  # clauses looked at
 
 
 def states_of(mask: int) -> Iterator[int]:
@@ -29,7 +31,7 @@ def clause_of(literals: Iterable[tuple[int, int]], sizes: Mapping[int, int]) -> 
 
 
 def subtract(clause: Clause, other: Clause, sizes: Mapping[int, int]) -> list[Clause]:
-    """Disjoint clauses whose union is `clause` ∧ ¬`other`."""
+    """Disjoint clauses whose union is `clause` ∧ ¬`other`, whose literals are tested in the order given."""
     masks = dict(clause)
     if any(not masks.get(variable, mask) & mask for variable, mask in other):
         return [clause]
@@ -40,6 +42,29 @@ def subtract(clause: Clause, other: Clause, sizes: Mapping[int, int]) -> list[Cl
             pieces.append(tuple(sorted({**masks, variable: allowed & ~mask}.items())))
             masks[variable] = allowed & mask
     return pieces
+
+
+def in_tree_order(clauses: Sequence[Clause]) -> list[Clause]:
+    """Each clause with its literals in the order in which a decision tree for them all would test them.
+
+    Next comes the variable that most of the clauses still possible have. The results are not sorted.
+    """
+    masks = [dict(clause) for clause in clauses]
+    branches = {TRUE: (masks, Counter(v for own in masks for v in own))}
+    ordered = []
+    for own in masks:
+        path, rest = TRUE, dict(own)
+        while len(rest) > 1 and len(branches[path][0]) > 1:
+            possible, counts = branches[path]
+            v = max(rest, key=counts.__getitem__)
+            path += ((v, mask := rest.pop(v)),)
+            if len(rest) > 1 and path not in branches:
+                possible = [other for other in possible if other.get(v, mask) & mask]
+                branches[path] = possible, Counter(u for other in possible for u in other)
+                if len(branches) * len(masks) > _MAX_ORDERING:
+                    return list(clauses)
+        ordered.append(path + tuple(rest.items()))
+    return ordered
 
 
 def observe(clause: Clause, states: Mapping[int, int]) -> Clause | None:

@@ -45,7 +45,8 @@ class Factor(ABC):
         if self.entries > MAX_TABLE_ENTRIES:
             raise LimitError(
                 f"a function of {len(self.scope)} variables is too large for a table: it has "
-                f"2^{math.log2(self.entries):.0f} entries, and the limit is 2^{math.log2(MAX_TABLE_ENTRIES):.0f}"
+                f"2^{math.log2(self.entries):.0f} entries, "
+                f"and the limit is 2^{math.log2(MAX_TABLE_ENTRIES):.0f}"
             )
         return Table.from_flat(self.scope, self.shape, self._flat(), self.is_cpt)
 
@@ -141,9 +142,11 @@ class Product(Factor):
             where, (mantissa, exponent) = self._where(clause), math.frexp(parameter)
             values[where], shift = np.frexp(values[where] * mantissa)
             exponents[where] += shift + exponent
-        if np.any((values != 0) & ((exponents > 1024) | (exponents < -1021))):
+        with np.errstate(over="ignore"):
+            entries = np.ldexp(values, exponents)
+        if np.any(np.ldexp(entries, -exponents) != values):
             raise LimitError("a product of parameters is too large or too small for a table of float64")
-        return np.ldexp(values, exponents).ravel()
+        return entries.ravel()
 
     def model(self) -> "Product":
         return self

@@ -5,10 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmcompile._errors import LimitError
 from mmcompile._ir.clauses import clause_of
 from mmcompile._ir.factor import Array, Factor, Product
 
 LEVEL = -1  # the auxiliary variable of `NoisyMax.model`
+FAINT = 1e-100  # three chances above this can be multiplied without underflow
+
+
+def is_faint(draws: Array) -> bool:
+    return any(0 < chance < FAINT for chance in draws.ravel().tolist())
 
 
 def highest(first: Array, second: Array) -> Array:
@@ -37,14 +43,25 @@ class NoisyMax(Factor):
         rows = self.leak[None]
         for effect in self.effects:
             rows = highest(rows[:, None], effect).reshape(-1, len(self.order))
+        if self.effects and rows.min() < FAINT**3 and (rows[self._possible()] < FAINT**3).any():
+            raise LimitError("a gate has a probability that is too small for a table of float64")
         return rows[:, np.argsort(self.order)].ravel()
 
+    def _possible(self) -> np.ndarray:
+        """For each row and level, whether its chance is above zero."""
+        rows = np.sign(self.leak[None])
+        for effect in self.effects:
+            rows = np.sign(highest(rows[:, None], np.sign(effect))).reshape(-1, len(self.order))
+        return rows > 0
+
     def observe(self, states: Mapping[int, int]) -> "NoisyMax":
+        """Observed causes join the leak. Those that could make it underflow stay in the scope."""
         seen, leak, effects = self._parents(states), self.leak, []
         for parent, effect in zip(self.scope, self.effects):
-            if parent in seen:
+            if parent in seen and not is_faint(leak) and not is_faint(effect[seen[parent]]):
                 leak = highest(leak, effect[seen[parent]])
             else:
+                seen.pop(parent, None)
                 effects.append(effect)
         return NoisyMax(*self._without(seen), self.order, leak, tuple(effects))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcompile._errors import LimitError
-from mmcompile._ir.clauses import TRUE, Clause, clause_of, observe, subtract
+from mmcompile._ir.clauses import TRUE, Clause, clause_of, in_tree_order, observe, subtract
 from mmcompile._ir.factor import Array, Factor, Product, check_elements
 
 _MAX_SPLITTING = 2_000_000  # literals looked at, about a second
@@ -113,10 +113,10 @@ class Rules(Factor):
     def paths(self) -> list[tuple[Clause, int]]:
         """Disjoint clauses, each with its rule; a quick `LimitError` where they would blow up."""
         sizes, work = self.sizes, 0
-        paths = []
+        paths, tests = [], in_tree_order(self.conditions)
         for index, condition in enumerate(self.conditions):
             pieces = [condition]
-            for earlier in self.conditions[:index]:
+            for earlier in tests[:index]:
                 work += sum(len(piece) + len(earlier) for piece in pieces) + 1
                 if work > _MAX_SPLITTING + 4 * len(self.conditions) ** 2:
                     raise LimitError("the rule list is too large as disjoint clauses")

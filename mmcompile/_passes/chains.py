@@ -6,13 +6,15 @@ over the causes carries one bit for each positive finding that is under way: "ex
 """
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Factor, NoisyMax, Table
-from mmcompile._ir.gate import highest
+from mmcompile._ir.gate import highest, is_faint
 from mmcompile._passes.problem import Problem
 
 _FEW = 64  # gates that the sweep compares at each choice
@@ -44,15 +46,19 @@ def chain_gates(problem: Problem, least: int) -> Problem:
     factors: list[Factor] = []
     gates: list[NoisyMax] = []
     for factor in problem.factors:
-        if isinstance(factor, NoisyMax) and len(factor.scope) > 3 and factor.entries >= least:
+        if isinstance(factor, NoisyMax) and (len(factor.scope) <= 3 or factor.entries < least):
+            with suppress(LimitError):  # a chain can hold chances that are too small for a table
+                factor = factor.table()
+        if isinstance(factor, NoisyMax):
             gates.append(factor)
         else:
-            factors.append(factor.table() if isinstance(factor, NoisyMax) else factor)
+            factors.append(factor)
     if not gates:
         return problem.with_factors(factors)
 
     known, sizes = problem.known, list(problem.sizes)
     chains = [_Chain(gate, known.get(gate.scope[-1])) for gate in gates]
+    factors += [chain.start(sizes) for chain in chains if chain.needs_start]
     order: list[int] = []
     for cause, members in _sweep(gates):
         for chain in (chains[member] for member in members):
@@ -77,6 +83,17 @@ class _Chain:
             return draws
         level = self.gate.order.index(self.observed)
         return np.stack([draws[..., :level].sum(axis=-1), draws[..., level]], axis=-1)
+
+    @property
+    def needs_start(self) -> bool:
+        """Whether the leak needs a table of its own, because the first link could underflow."""
+        return is_faint(np.concatenate([self.gate.leak[None], *self.gate.effects]))
+
+    def start(self, sizes: list[int]) -> Table:
+        leak = self._levels(self.gate.leak)
+        self.reached = (len(sizes),)
+        sizes.append(len(leak))
+        return Table(self.reached, leak)
 
     def link(self, cause: int, sizes: list[int]) -> Table:
         effect = self.effects.pop(cause)

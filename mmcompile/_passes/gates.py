@@ -1,33 +1,37 @@
 """Find noisy-OR, noisy-AND and noisy-MAX gates in tables, in any axis and state order."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import reduce
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Factor, NoisyMax, Table
-from mmcompile._ir.gate import highest
+from mmcompile._ir.gate import highest, is_faint
 from mmcompile._native import core
 from mmcompile._passes.problem import Problem, Worth, matches
 
 _MAX_ORDERS = 24  # of the child's states, tried per table
+_MAX_LEVELS = 128  # finding their order takes a pass over the table per pair
 
 
 def match_gate(table: Table, tolerance: float = 0) -> NoisyMax | None:
-    """The gate that a table is, if any. In a factor that is no CPT, any axis that sums to 1 may be the child."""
+    """The gate that a table is, if any. Outside a CPT, any axis that sums to 1 may be the child."""
     count = len(table.scope)
     axes = [count - 1] if table.is_cpt else [a for a in range(count) if core.sums_to_one(table.values, a)]
     for axis in axes:
         rows = np.moveaxis(table.values, axis, -1)
-        if count < 2 or rows.shape[-1] < 2:
+        if count < 2 or not 2 <= rows.shape[-1] <= _MAX_LEVELS:
             continue
         scope = (*table.scope[:axis], *table.scope[axis + 1 :], table.scope[axis])
         for order in islice(_orders(rows, 1e-10 + 4 * count * tolerance), _MAX_ORDERS):
             gate = _fit(scope, rows, order) if order else None
-            if gate and matches(gate.table().values, rows, tolerance):
-                return gate
+            with suppress(LimitError):
+                if gate and matches(gate.table().values, rows, tolerance):
+                    return gate
     return None
 
 
@@ -138,18 +142,25 @@ def join_chains(problem: Problem) -> Problem:
         causes: dict[int, Array] = {}
         leak = np.eye(len(last.order))[0]
         stack = [(last, np.eye(len(last.order)))]
-        while stack:
+        inner, faint = [], False
+        while stack and not faint:
             gate, carry = stack.pop()
             leak = highest(leak, gate.leak @ carry)
+            faint = is_faint(leak) or is_faint(gate.leak)
             for parent, effect in zip(gate.scope, gate.effects):
                 if parent in carries and last.scope[-1] not in gates[feeder[parent]].scope:
                     stack.append((gates[feeder[parent]], carries[parent] @ carry))
-                    del factors[feeder[parent]]
-                    sizes[parent] = 1
+                    inner.append(parent)
+                elif parent in causes:
+                    faint = faint or is_faint(causes[parent]) or is_faint(effect)
+                    causes[parent] = highest(causes[parent], effect @ carry)
                 else:
-                    causes[parent] = (
-                        highest(causes[parent], effect @ carry) if parent in causes else effect @ carry
-                    )
+                    causes[parent] = effect @ carry
+        if faint:  # as one gate, a chance could underflow
+            continue
+        for v in inner:
+            del factors[feeder[v]]
+            sizes[v] = 1
         shape = (*map(len, causes.values()), last.shape[-1])
         factors[index] = NoisyMax((*causes, last.scope[-1]), shape, last.order, leak, tuple(causes.values()))
     return problem.with_factors(list(factors.values()), sizes)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mmcompile._passes.problem import EXACT, Problem, Worth, matches
 
 _MAX_NODES = 2**14
 _MAX_LAYER = 2**22  # entries
+_MAX_PATHS = 2**10  # states of a selector
 _DONE = -1
 
 
@@ -41,7 +43,7 @@ def _clusters(values: Array, tolerance: float) -> np.ndarray:
 
 
 def find_graphs(problem: Problem, worth: Worth, gain: float, most_paths: float = math.inf) -> Problem:
-    """Replace each table that is `worth` a look by its graph, if that has `gain` times fewer edges than rows."""
+    """Replace each table `worth` a look by its graph, if that has `gain` times fewer edges than rows."""
 
     def rewrite(factor: Factor) -> Factor:
         if not isinstance(factor, Table) or len(factor.scope) < 2 or not worth(factor):
@@ -70,6 +72,41 @@ def layer_graphs(problem: Problem, least: int) -> Problem:
         else:
             factors += layers(factor.graph() if isinstance(factor, Rules) else factor, sizes)
     return problem.with_factors(factors, sizes)
+
+
+def select_paths(problem: Problem, least: int) -> Problem:
+    """Replace each graph or rule list with `least` entries and few paths by its `selector` tables."""
+    sizes = list(problem.sizes)
+    factors: list[Factor] = []
+    for factor in problem.factors:
+        tables = None
+        if isinstance(factor, Rules | DecisionGraph) and factor.entries >= least:
+            with suppress(LimitError):
+                tables = selector(factor, sizes)
+        factors += tables or [factor]
+    return problem.with_factors(factors, sizes)
+
+
+def selector(factor: Rules | DecisionGraph, sizes: list[int]) -> list[Table] | None:
+    """An auxiliary variable for the path taken, and a table per tested variable: does it allow that path?
+
+    Layers of graphs that test the same variables in different orders get tangled. Selectors do not:
+    together they cost the product of their sizes. The new size is appended to `sizes`.
+    """
+    if (len(factor.conditions) if isinstance(factor, Rules) else factor.count_paths()) > _MAX_PATHS:
+        return None
+    paths = list(factor.paths())
+    if not 1 < len(paths) <= _MAX_PATHS:
+        return None
+    own, taken = factor.sizes, len(sizes)
+    sizes.append(len(paths))
+    allowed = {v: np.ones((own[v], len(paths))) for v in {v for clause, _ in paths for v, _ in clause}}
+    for index, (clause, _) in enumerate(paths):
+        for v, mask in clause:
+            allowed[v][:, index] = [mask >> state & 1 for state in range(own[v])]
+    rows = (factor.rows if isinstance(factor, Rules) else factor.leaves)[[leaf for _, leaf in paths]]
+    weights = Table((taken, factor.scope[-1]), rows) if factor.is_cpt else Table((taken,), rows[:, 0].copy())
+    return [weights, *(Table((v, taken), allowed[v]) for v in sorted(allowed))]
 
 
 def layers(graph: DecisionGraph, sizes: list[int]) -> list[Table]:

@@ -16,7 +16,7 @@ _SMALL_TABLE = 256  # entries; such a table next to structure joins it, an eleme
 
 
 def clause_draft(problem: Problem, question: Question, work: float, seed: int) -> Draft | None:
-    """Eliminate by Algorithm 2 wherever that beats a table step; `None` if it nowhere does, or runs out of work."""
+    """Eliminate by Algorithm 2 where that beats a table step; `None` if it never does, or `work` runs out."""
     sizes, known = problem.sizes, problem.known
     structured = {v for f in problem.factors if not isinstance(f, Table) for v in f.scope}
     if not structured or max(sizes[v] for v in structured) > _MAX_STATES:

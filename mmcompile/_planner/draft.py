@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -115,6 +116,7 @@ class Draft:
         whole = self.search.best
         least = settings.slices if self.seconds > _WORTH_SLICING else 1
         free = {v for item in self._inputs for v in item.scope if sizes[v] > 1}.difference(self._open)
+        may_slice = may_slice and self._fixed_bytes < settings.memory
         candidates = sorted(free & self._late if self._late & free else free) if may_slice else []
         sliced: list[int] = []
         slices = 1
@@ -146,13 +148,19 @@ class Draft:
             peak_bytes=footprint[0],
         )
 
+    @cached_property
+    def _fixed_bytes(self) -> int:
+        """What no slicing saves: the inputs, the clause steps, and the answer with its copies."""
+        inputs = sum(item.values.nbytes for item in self._inputs)
+        answer = math.prod(self._problem.sizes[v] for v in self._open)
+        return inputs + 48 * len(self._circuit.operations) + 32 * answer
+
     def _footprint(self, memory: int) -> tuple[int, int]:
         """The bytes that a run takes, with the `Part.segment` that it takes them at."""
         tree = self.search.best
         if tree.largest > 2.0**40:
             return int(16 * tree.largest), 0
-        fixed = sum(item.values.nbytes for item in self._inputs) + 48 * len(self._circuit.operations)
-        fixed += 32 * math.prod(self._problem.sizes[v] for v in self._open)  # the answer and its copies
+        fixed = self._fixed_bytes
         loaded = [i for i, item in enumerate(self._inputs) if item.values.dtype.kind == "i"]
         best = 8 * tree.peak_entries(loaded, self._reverse, 0) + fixed, 0
         segment = best[0] // 16

@@ -12,7 +12,14 @@ from mmcompile._passes.simplify import apply_evidence, prune_barren, simplify
 from mmcompile._planner.candidate import Candidate
 from mmcompile._planner.clause_steps import clause_draft
 from mmcompile._planner.draft import MAX_COST
-from mmcompile._planner.routes import for_clause_steps, for_table_steps, lowerings, with_gates
+from mmcompile._planner.routes import (
+    by_paths,
+    for_clause_steps,
+    for_table_steps,
+    has_wide_graph,
+    lowerings,
+    with_gates,
+)
 from mmcompile._planner.settings import Settings
 
 _TRIVIAL = 2**12  # a plan of a lower total cost is not worth improving
@@ -107,6 +114,9 @@ class _Planner:
                         break
         except LimitError as error:
             refusal = error
+        if self.seconds > _INSTANT and has_wide_graph(found):
+            with suppress(LimitError):
+                self.others.append(Candidate.of(found, by_paths, self.question, self.settings, self.seconds))
         self._draft_clause_steps(gated)
         if refusal:
             raise refusal
@@ -115,8 +125,11 @@ class _Planner:
         form, seconds = self.settings.form, self.seconds
         asked = form in ("decision-graph", "positive")
         stated = any(not isinstance(factor, Table | NoisyMax) for factor in self.problem.factors)
+        # Clause steps take all factors as one part, and gain nothing on the gates that needed several.
         in_parts = any(len(candidate.drafts) > 1 for candidate in self._candidates)
-        pays = self._total_cost > _TRIVIAL if stated else seconds > _SLOW and not in_parts
+        links = _links(gated, gated.sizes)
+        gates_apart = in_parts and 2 * sum(isinstance(f, NoisyMax) for f in gated.factors) > links
+        pays = self._total_cost > _TRIVIAL if stated else seconds > _SLOW and not gates_apart
         # Derivatives by signed ratios lose precision, so those take table steps.
         if not (asked or (form == "auto" and pays)) or (self.is_signed and self.question.task != "pr"):
             return

@@ -6,7 +6,7 @@ from functools import partial
 from mmcompile._ir import Table
 from mmcompile._passes.chains import chain_gates, split_negative_findings
 from mmcompile._passes.gates import find_gates, join_chains
-from mmcompile._passes.graphs import find_graphs, layer_graphs
+from mmcompile._passes.graphs import find_graphs, layer_graphs, select_paths
 from mmcompile._passes.problem import Problem, Worth
 from mmcompile._passes.products import find_products, split_products
 from mmcompile._passes.rewrite import form_of
@@ -59,12 +59,21 @@ def lowerings(problem: Problem) -> Iterator[Lowering]:
         yield partial(_lower, _LARGE)
 
 
+def has_wide_graph(problem: Problem) -> bool:
+    return any(form_of(f) == "decision-graph" and f.entries >= _LARGE for f in problem.factors)
+
+
+def by_paths(problem: Problem) -> Problem:
+    """The lowering for a few wide graphs that share their variables."""
+    return _lower(_LARGE, select_paths(problem, _LARGE))
+
+
 def _lower(least: int, problem: Problem) -> Problem:
     return simplify(split_products(layer_graphs(chain_gates(problem, least), max(least, 32))))
 
 
 def for_clause_steps(problem: Problem, form: str) -> Problem:
-    """After `with_gates`: graphs and products where they are smaller. Disjoint clauses close best, so graphs go first."""
+    """After `with_gates`: graphs and products where smaller. Graphs go first: disjoint clauses close best."""
     problem = apply_evidence(chain_gates(problem, _LARGE))
     if form == "auto":
         return find_products(
