@@ -20,6 +20,11 @@ def force_structure(monkeypatch, clauses):
     monkeypatch.setattr(routes, "_LAYER_GAIN", 1)
 
 
+def force_selectors(monkeypatch):
+    force_structure(monkeypatch, clauses=False)
+    monkeypatch.setattr(planner, "lowerings", lambda _: [routes.by_paths])
+
+
 def force_slices(monkeypatch):
     """As if only tiny tables fitted, and few of them."""
 

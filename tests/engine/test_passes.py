@@ -7,13 +7,15 @@ from functools import reduce
 import numpy as np
 import oracle
 import pytest
+from forcing import force_structure
 
 import mmcompile
-from mmcompile._ir import Rules, Table
+from mmcompile._ir import Evidence, Rules, Table
 from mmcompile._ir.clauses import clause_of
-from mmcompile._ir.plan import FORMS
-from mmcompile._passes.gates import match_gate
+from mmcompile._ir.plan import FORMS, Question
+from mmcompile._passes.gates import find_gates, join_chains, match_gate
 from mmcompile._passes.graphs import layers, match_graph, selector
+from mmcompile._passes.problem import Problem
 from mmcompile._passes.products import match_positive
 from mmcompile._passes.rewrite import rewrite
 
@@ -56,6 +58,26 @@ def test_a_table_that_is_nearly_a_gate_is_none():
     values = oracle.entries(oracle.random_gate(rng, (0, 1, 2, 3), [2] * 4))
     values[1, 0, 1] += [1e-10, -1e-10]
     assert match_gate(Table((0, 1, 2, 3), values, True)) is None
+
+
+def test_a_gate_spelled_as_a_chain_of_tables(monkeypatch):
+    """Variables 0 to 4 are causes, and each of 5 to 9 takes one more of them in."""
+    force_structure(monkeypatch, clauses=False)
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        states = [rng.permutation(2) for _ in range(10)]
+        factors = []
+        for scope in [(v,) for v in range(6)] + [(v - 1, v - 5, v) for v in range(6, 10)]:
+            off = rng.uniform(0.1, 0.9) if len(scope) == 1 else np.array([[1, rng.choice([0, 0.3])], [0, 0]])
+            values = np.stack([off, 1 - off], axis=-1)[np.ix_(*(states[v] for v in scope))]
+            axes = rng.permutation(len(scope))
+            factors.append(Table(tuple(scope[a] for a in axes), values.transpose(axes).copy()))
+        network, evidence = oracle.network_of([2] * 10, factors), {"v9": f"s{seed % 2}"}
+        problem = Problem.of(network, Question("pr", (), Evidence.of(network, evidence)))
+        joined = join_chains(find_gates(problem, lambda _: True))
+        assert [len(f.scope) for f in joined.factors if not isinstance(f, Table)] == [6]
+        program = mmcompile.compile(network, task="pr", evidence=evidence)
+        oracle.check(program, network, evidence, "pr", None, run_with={})
 
 
 def test_graphs_their_layers_and_their_selectors():

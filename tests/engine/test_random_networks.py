@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from forcing import force_parts, force_slices, force_structure
+from forcing import force_parts, force_selectors, force_slices, force_structure
 
 import mmcompile
 from mmcompile._ir.plan import FORMS, TASKS
@@ -43,6 +43,12 @@ def test_structured_routes_even_where_tables_are_cheaper(monkeypatch, clauses):
     force_structure(monkeypatch, clauses)
     used = [part for seed in range(120) for plan in ask_everything(seed, True) for part in plan.parts]
     assert sum(bool(part.clause_steps) if clauses else len(part.sizes) > 9 for part in used) > 50
+
+
+def test_graphs_as_selectors(monkeypatch):
+    force_selectors(monkeypatch)
+    plans = [plan for seed in range(40) for plan in ask_everything(seed, structured=True)]
+    assert sum(len(plan.parts[0].sizes) > len(plan.variables) for plan in plans) > 20
 
 
 def test_slices_and_recomputation(monkeypatch):

@@ -1,0 +1,58 @@
+"""What the planner promises: no dearer than tables, refusals without a search, and clean interruptions."""
+
+import threading
+
+import numpy as np
+import oracle
+import pytest
+
+import mmcompile
+from mmcompile._planner.search import Search, _side_by_side
+
+
+def test_auto_never_costs_more_than_tables():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        network = oracle.random_network(rng, structured=True)
+        evidence = oracle.random_evidence(rng, network)
+        auto, table = (
+            mmcompile.compile(network, evidence=evidence, form=form, seed=seed)._specific((), ()).plan
+            for form in ("auto", "table")
+        )
+        assert auto.total_cost <= table.total_cost
+
+
+def test_a_limit_below_the_inputs_is_refused_without_slicing(monkeypatch):
+    monkeypatch.delattr(Search, "slice")
+    with pytest.raises(mmcompile.LimitError, match="too large"):
+        mmcompile.compile("example:alarm", memory="1K")
+
+
+def test_an_interrupted_search_leaves_no_thread():
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    def endless(pulse):
+        while True:
+            pulse(0)
+
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        _side_by_side(interrupted, endless, None, threads=2)
+    assert set(threading.enumerate()) <= before
+
+
+def test_threads_share_a_program():
+    program = mmcompile.compile("example:alarm", ["BP"])
+    cases = [{"BP": state} for state in ("LOW", "NORMAL", "HIGH")]
+    expected, found = [program.run(case).log10_pe for case in cases], [set(), set(), set()]
+
+    def ask(case, answers):
+        answers.update(program.run(case).log10_pe for _ in range(200))
+
+    threads = [threading.Thread(target=ask, args=pair) for pair in zip(cases, found)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert found == [{value} for value in expected]
