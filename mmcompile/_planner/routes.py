@@ -27,10 +27,9 @@ def _worth(thorough: bool) -> Worth:
 
 def with_gates(problem: Problem, form: str, thorough: bool) -> Problem:
     """Gates are found before the evidence is applied. Unless `thorough`, narrow tables are left alone."""
-    if form != "auto":
-        problem = problem.with_factors(
-            [f if form_of(f) == form or f.entries > _LARGE else f.table() for f in problem.factors]
-        )
+    if form != "auto":  # another form becomes tables, unless some of its factors are too large for that
+        kept = {form, *(form_of(f) for f in problem.factors if f.entries > _LARGE)}
+        problem = problem.with_factors([f if form_of(f) in kept else f.table() for f in problem.factors])
     if form in ("auto", "noisy-or"):
         problem = join_chains(find_gates(problem, _worth(thorough)))
     return apply_evidence(split_negative_findings(problem))
