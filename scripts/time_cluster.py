@@ -68,22 +68,18 @@ def workers(network: Network, options: argparse.Namespace) -> None:
 
 
 def slicing(network: Network, options: argparse.Namespace) -> None:
-    print("   asked  slices   peak MB    plan s  cost ratio     run s  time ratio  predicted speed-up on 100")
-    answers, base = [], None
+    answers, rows = [], []
     for asked in options.slices:
-        start = time.perf_counter()
         plan = plan_for(network, asked, options)
-        planned = time.perf_counter()
+        start = time.perf_counter()
         answers.append(Runner(plan, 1).run(NO_STATES))
-        seconds, slices = time.perf_counter() - planned, plan.parts[0].slices
+        rows.append((plan.parts[0].slices, plan.peak_bytes, plan.total_cost, time.perf_counter() - start))
         check_agree(answers)
-        base = base or (plan.total_cost, seconds)
-        predicted = base[1] / (seconds / slices * math.ceil(slices / 100))  # no overhead, and no planning
-        print(
-            f"{asked:8}{slices:8}{plan.peak_bytes / 2**20:10.1f}{planned - start:10.1f}"
-            f"{plan.total_cost / base[0]:12.2f}{seconds:10.2f}{seconds / base[1]:12.2f}{predicted:10.1f}",
-            flush=True,
-        )
+    quickest = min(seconds for *_, seconds in rows)
+    print("  slices   peak MB  cost ratio     run s  predicted speed-up on 100 over the quickest run")
+    for slices, peak, cost, seconds in rows:
+        predicted = quickest / (seconds / slices * math.ceil(slices / 100))  # no overhead, and no planning
+        print(f"{slices:8}{peak / 2**20:10.1f}{cost / rows[0][2]:12.2f}{seconds:10.2f}{predicted:10.1f}")
 
 
 def main() -> None:

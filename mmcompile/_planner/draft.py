@@ -15,6 +15,8 @@ from mmcompile._planner.search import Search
 from mmcompile._planner.settings import Settings
 
 MAX_COST = 2.0**50  # weeks on one machine
+SLICING_OVERHEAD = 1.25  # of the cost, accepted to get down to `_QUICK_BYTES`
+_QUICK_BYTES = 2**28  # a larger arena loses more time to fresh pages and cache misses
 _MAX_SLICES = 2**30
 _KEPT_BYTES = 2**30  # past this, recomputing costs little more than fresh pages do
 _SECONDS_PER_OPERATION = 1.5e-8
@@ -110,27 +112,35 @@ class Draft:
     def has_clause_steps(self) -> bool:
         return bool(self._circuit.steps)
 
-    def finish(self, settings: Settings, may_slice: bool) -> Part:
-        """Slice until the part fits. One that never would stays whole, to be shown or refused."""
-        sizes = self._problem.sizes
-        whole = self.search.best
-        least = settings.slices if self.seconds > _WORTH_SLICING else 1
+    def _slice(self, settings: Settings) -> list[int]:
+        """Slice until the part fits, and then while that is nearly free. One that never fits stays whole."""
+        sizes, search = self._problem.sizes, self.search
         free = {v for item in self._inputs for v in item.scope if sizes[v] > 1}.difference(self._open)
-        may_slice = may_slice and self._fixed_bytes < settings.memory
-        candidates = sorted(free & self._late if self._late & free else free) if may_slice else []
+        candidates = sorted(free & self._late or free)
+        least = settings.slices if self.seconds > _WORTH_SLICING else 1
+        slices, allowed = 1, math.inf
         sliced: list[int] = []
-        slices = 1
-        while (footprint := self._footprint(settings.memory))[0] > settings.memory or slices < least:
-            variable = self.search.best.best_slice(candidates) if self.total_cost * slices < MAX_COST else -1
+        chosen = search.best, sliced
+        while search.best.total_cost * slices <= allowed:
+            if (peak := self._footprint(settings.memory)[0]) <= settings.memory:
+                chosen = search.best, sliced
+                if slices >= least and peak <= _QUICK_BYTES:
+                    break
+                if slices >= least:
+                    allowed = min(allowed, SLICING_OVERHEAD * search.best.total_cost * slices)
+            variable = search.best.best_slice(candidates) if self.total_cost * slices < MAX_COST else -1
             if variable < 0 or slices * sizes[variable] > _MAX_SLICES:
-                if footprint[0] > settings.memory:
-                    self.search.best, sliced = whole, []
-                    footprint = self._footprint(settings.memory)
                 break
-            sliced.append(variable)
-            slices *= sizes[variable]
-            self.search.slice(variable, slices)
+            slices, sliced = slices * sizes[variable], [*sliced, variable]
+            search.slice(variable, slices)
+        search.best, sliced = chosen
+        return sliced
 
+    def finish(self, settings: Settings, may_slice: bool) -> Part:
+        """The part, even if it is too large: it can still be shown."""
+        sizes = self._problem.sizes
+        sliced = self._slice(settings) if may_slice and self._fixed_bytes < settings.memory else []
+        footprint = self._footprint(settings.memory)
         circuit, question = self._circuit, self._question
         eliminated = {step.variable for step in circuit.steps}
         targets = sorted(self._problem.wanted.intersection(question.query)) if self._reverse else []

@@ -11,7 +11,7 @@ from mmcompile._passes.problem import Problem
 from mmcompile._passes.simplify import apply_evidence, prune_barren, simplify
 from mmcompile._planner.candidate import Candidate
 from mmcompile._planner.clause_steps import clause_draft
-from mmcompile._planner.draft import MAX_COST
+from mmcompile._planner.draft import MAX_COST, SLICING_OVERHEAD
 from mmcompile._planner.routes import (
     by_paths,
     for_clause_steps,
@@ -154,9 +154,10 @@ class _Planner:
                 return other
         assert table
         table.refine(self.settings)
+        margin = SLICING_OVERHEAD if table.seconds > _INSTANT else 1
         if (
             other
-            and other.total_cost < table.total_cost
+            and other.total_cost * margin < table.total_cost
             and other.seconds < max(_INSTANT, 1.5 * table.seconds)
         ):
             return other

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import oracle
 import pytest
+from grids import grid
 
 import mmcompile
 from mmcompile._planner.search import Search, _side_by_side
@@ -56,3 +57,16 @@ def test_threads_share_a_program():
     for thread in threads:
         thread.join()
     assert found == [{value} for value in expected]
+
+
+def test_a_large_plan_is_sliced_only_while_that_is_nearly_free(monkeypatch):
+    def planned():
+        return mmcompile.compile(grid(13), form="table")
+
+    whole = planned()
+    monkeypatch.setattr("mmcompile._planner.draft._QUICK_BYTES", 0)
+    sliced = planned()
+    before, after = (program._specific((), ()).plan for program in (whole, sliced))
+    assert before.parts[0].slices == 1 < after.parts[0].slices
+    assert after.peak_bytes < before.peak_bytes and after.total_cost <= 1.25 * before.total_cost
+    assert sliced.run().log10_pe == pytest.approx(whole.run().log10_pe, rel=1e-13)
