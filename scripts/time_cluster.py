@@ -24,7 +24,7 @@ from mmcompile._backends.cluster.dispatch import Cluster  # noqa: E402
 from mmcompile._backends.run import Answers, Runner  # noqa: E402
 from mmcompile._ir import Evidence, Network, Table, Variable  # noqa: E402
 from mmcompile._ir.plan import Plan, Question  # noqa: E402
-from mmcompile._planner import check_fits, make_plan  # noqa: E402
+from mmcompile._planner import check_fits, draft, make_plan  # noqa: E402
 
 NO_STATES = np.zeros((1, 0), dtype=np.int32)
 
@@ -37,6 +37,7 @@ def grid(side: int, length: int) -> Network:
 
 
 def plan_for(network: Network, slices: int, options: argparse.Namespace) -> Plan:
+    draft._QUICK_BYTES = 2**60  # so that the planner slices no further than it is asked to
     settings = replace(make_settings("table", options.memory, None, 0), slices=slices)
     plan = make_plan(network, Question("mar", tuple(range(len(network.variables))), Evidence()), settings)
     check_fits(plan, settings)
