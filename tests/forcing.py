@@ -10,7 +10,7 @@ def force_structure(monkeypatch, clauses):
     """Clause steps, or else structure as small tables, wherever they can be had."""
 
     def choose(self):
-        fitting = (other for other in self.others if other.drafts[0].has_clause_steps == clauses)
+        fitting = (other for other in self.others if bool(other.drafts[0]._circuit.steps) == clauses)
         return next(fitting, self._candidates[0])
 
     monkeypatch.setattr(planner._Planner, "_choose", choose)

@@ -108,10 +108,6 @@ class Draft:
     def total_cost(self) -> float:
         return self.search.best.total_cost + sum(step.elements * step.diam for step in self._circuit.steps)
 
-    @property
-    def has_clause_steps(self) -> bool:
-        return bool(self._circuit.steps)
-
     def _slice(self, settings: Settings) -> list[int]:
         """Slice until the part fits, and then while that is nearly free. One that never fits stays whole."""
         sizes, search = self._problem.sizes, self.search
