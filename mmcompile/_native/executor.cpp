@@ -187,9 +187,15 @@ private:
         return total_;
     }
 
+    // The whole part of the largest logarithm, or 0 if all the numbers are zero.
+    static double whole_top(const double* logs, Index count) {
+        const double top = *std::max_element(logs, logs + count);
+        return top > -INFINITY ? std::floor(top) : 0;
+    }
+
     // Turns logarithms into numbers, and returns their common exponent.
     static Index leave_logs(double* table, Index count) {
-        const double top = *std::max_element(table, table + count), shift = top > -INFINITY ? std::floor(top) : 0;
+        const double shift = whole_top(table, count);
         for (Index i = 0; i < count; ++i) table[i] = std::exp2(table[i] - shift);
         return Index(shift);
     }
@@ -209,7 +215,7 @@ private:
         Index exponent = w.exponents[move.a] + w.exponents[move.b];
         if (mode_ == Mode::logs) {
             contraction.run_logs(w.tables[move.a], w.tables[move.b], table, pool_);
-            const double top = *std::max_element(table, table + count), shift = top > -INFINITY ? std::floor(top) : 0;
+            const double shift = whole_top(table, count);
             for (Index i = 0; i < count; ++i) table[i] -= shift;
             w.exponents[move.out] = exponent + Index(shift);
             return;

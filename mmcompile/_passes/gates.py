@@ -12,7 +12,7 @@ from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Factor, NoisyMax, Table
 from mmcompile._ir.gate import highest, is_faint
 from mmcompile._native import core
-from mmcompile._passes.problem import Problem, Worth, matches
+from mmcompile._passes.problem import Problem, Worth, matches, peak_of
 
 _MAX_ORDERS = 24  # of the child's states, tried per table
 _MAX_LEVELS = 128  # finding their order takes a pass over the table per pair
@@ -41,10 +41,6 @@ def _fibres(values: Array, through: tuple[int, ...], axes: int) -> list[Array]:
     return [values[line] for line in lines]
 
 
-def _peak(values: Array) -> tuple[int, ...]:
-    return tuple(map(int, np.unravel_index(values.argmax(), values.shape)))
-
-
 def _orders(rows: Array, slack: float) -> Iterator[tuple[int, ...]]:
     """Orders in which P(child ≤ level) is a product over the parents at every level; () for a dead end."""
     levels = rows.shape[-1]
@@ -58,7 +54,7 @@ def _orders(rows: Array, slack: float) -> Iterator[tuple[int, ...]]:
         height = len(stack)
         for state in reversed(rest):
             cumulative = below + rows[..., state]
-            peak = _peak(cumulative)
+            peak = peak_of(cumulative)
             top = cumulative[peak]
             lines = [line / (top or 1) for line in _fibres(cumulative, peak, cumulative.ndim)]
             if np.abs(top * reduce(np.multiply.outer, lines) - cumulative).max() <= slack:
@@ -70,7 +66,7 @@ def _orders(rows: Array, slack: float) -> Iterator[tuple[int, ...]]:
 def _fit(scope: tuple[int, ...], rows: Array, order: tuple[int, ...]) -> NoisyMax | None:
     """The lowest row is the leak. Undoing the leak in the rows next to it gives each cause's effect."""
     ranked = rows[..., order]
-    absent = _peak(-(ranked @ np.arange(len(order), dtype=float)))
+    absent = peak_of(-(ranked @ np.arange(len(order), dtype=float)))
     leak = ranked[absent]
     alone = np.concatenate(_fibres(ranked, absent, len(absent)))
     effects, below = np.zeros_like(alone), np.zeros(len(alone))

@@ -1,7 +1,7 @@
 """The value that passes rewrite."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,19 +20,18 @@ class Problem:
     sizes: tuple[int, ...]  # states left; 1 for a variable that is observed or already summed out
     factors: tuple[Factor, ...]
     wanted: frozenset[int]  # asked about, or observed at run time
-    late: frozenset[int]  # observed at run time: these keep all their states
+    observed: frozenset[int]  # at run time: these keep all their states
     domains: dict[int, tuple[int, ...]]  # the states left, where some are ruled out
     noisy: frozenset[int] = frozenset()  # auxiliary variables that must be summed even under max
-    order: tuple[int, ...] = field(default=())  # an elimination order that a pass recommends
+    order: tuple[int, ...] = ()  # an elimination order that a pass recommends
 
     @classmethod
     def of(cls, network: Network, question: Question) -> "Problem":
-        late = frozenset(question.observed)
+        observed = frozenset(question.observed)
         known = {v: 0 for v, size in enumerate(network._sizes) if size == 1} | question.evidence.hard
         soft = tuple(Table((v,), likelihoods) for v, likelihoods in question.evidence.soft.items())
-        return cls(network._sizes, network._factors + soft, late.union(question.query), late, {}).knowing(
-            known
-        )
+        wanted = observed.union(question.query)
+        return cls(network._sizes, network._factors + soft, wanted, observed, {}).knowing(known)
 
     @property
     def known(self) -> dict[int, int]:
@@ -45,9 +44,6 @@ class Problem:
         return replace(self, sizes=sizes, domains=self.domains | {v: (s,) for v, s in states.items()})
 
     def with_factors(self, factors: list[Factor], sizes: list[int] | None = None) -> "Problem":
-        """The same object if nothing changed, so that callers can tell."""
-        if len(factors) == len(self.factors) and all(a is b for a, b in zip(factors, self.factors)):
-            return self
         return replace(self, factors=tuple(factors), sizes=self.sizes if sizes is None else tuple(sizes))
 
     def holders(self) -> dict[int, list[int]]:
@@ -62,3 +58,8 @@ class Problem:
 def matches(rewritten: Array, original: Array, tolerance: float = 0) -> bool:
     """The check on every rewrite: within `tolerance`, or else a relative 1e-12, so that a zero stays zero."""
     return bool(np.all(np.abs(rewritten - original) <= np.maximum(tolerance, EXACT * np.abs(original))))
+
+
+def peak_of(values: Array) -> tuple[int, ...]:
+    """The index of the largest entry."""
+    return tuple(map(int, np.unravel_index(values.argmax(), values.shape)))

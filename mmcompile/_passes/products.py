@@ -8,7 +8,7 @@ from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Clause, DecisionGraph, Factor, Node, Product, Table
 from mmcompile._ir.factor import MAX_ELEMENTS
 from mmcompile._passes.graphs import layers
-from mmcompile._passes.problem import Problem, Worth, matches
+from mmcompile._passes.problem import Problem, Worth, matches, peak_of
 
 _NARROW = 2**10  # an element over at most this many joint states goes into a table
 
@@ -21,7 +21,7 @@ def match_positive(table: Table, tolerance: float = 0, limit: int = MAX_ELEMENTS
     Which state of each variable counts as "zero" changes the size, so several choices are tried.
     """
     values = table.values
-    peak = tuple(map(int, np.unravel_index(values.argmax(), values.shape)))
+    peak = peak_of(values)
     choices = dict.fromkeys([(0,) * values.ndim, peak, tuple(size - 1 for size in values.shape)])
     found = [
         (zero, gammas)

@@ -70,7 +70,7 @@ def propagate_zeros(problem: Problem) -> Problem:
             v = scope[axis]
             if not live:
                 return _impossible(problem)
-            if v in problem.late:
+            if v in problem.observed:
                 continue
             domains[v] = tuple(domains[v][s] for s in live) if v in domains else tuple(live)
             sizes[v] = len(live)
@@ -91,7 +91,7 @@ def _restrict(table: Table, variable: int, live: list[int]) -> Table:
 
 def _impossible(problem: Problem) -> Problem:
     anything = {
-        v: problem.domains.get(v, (0,))[0] for v in range(len(problem.sizes)) if v not in problem.late
+        v: problem.domains.get(v, (0,))[0] for v in range(len(problem.sizes)) if v not in problem.observed
     }
     return replace(problem.knowing(anything), factors=(Table((), np.zeros(())),))
 

@@ -21,7 +21,7 @@ class Barren:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._own = barren_variables(replace(problem, wanted=problem.late))
+        self._own = barren_variables(replace(problem, wanted=problem.observed))
         gone = set(self._own.values())
         self._core = [factor for index, factor in enumerate(problem.factors) if index not in gone]
         self._sizes = [1 if v in self._own else size for v, size in enumerate(problem.sizes)]
@@ -38,7 +38,7 @@ class Barren:
                 stack += problem.factors[self._own[v]].scope
         factors = (*self._core, *(problem.factors[self._own[v]] for v in sorted(added)))
         answered = wanted & added if added else problem.wanted.difference(self._own)
-        return replace(problem, sizes=tuple(sizes), factors=factors, wanted=problem.late | answered)
+        return replace(problem, sizes=tuple(sizes), factors=factors, wanted=problem.observed | answered)
 
     def split(self, draft: Callable[[Problem], Draft], to_beat: float, runs: float) -> list[Draft] | None:
         """Drafts that answer for all wanted variables between them.

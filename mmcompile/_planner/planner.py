@@ -127,8 +127,8 @@ class _Planner:
         stated = any(not isinstance(factor, Table | NoisyMax) for factor in self.problem.factors)
         # Clause steps take all factors as one part, and gain nothing on the gates that needed several.
         in_parts = any(len(candidate.drafts) > 1 for candidate in self._candidates)
-        links = _links(gated, gated.sizes)
-        gates_apart = in_parts and 2 * sum(isinstance(f, NoisyMax) for f in gated.factors) > links
+        gates = sum(isinstance(factor, NoisyMax) for factor in gated.factors)
+        gates_apart = in_parts and 2 * gates > _links(gated, gated.sizes)
         pays = self._total_cost > _TRIVIAL if stated else seconds > _SLOW and not gates_apart
         # Derivatives by signed ratios lose precision, so those take table steps.
         if not (asked or (form == "auto" and pays)) or (self.is_signed and self.question.task != "pr"):
