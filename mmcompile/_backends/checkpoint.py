@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from hashlib import sha256
-from itertools import dropwhile
+from itertools import chain, dropwhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmcompile import __version__
-from mmcompile._backends.run import Job, Partial, Results, Runner
+from mmcompile._backends.jobs import Division, Job, Partial, Results
 from mmcompile._errors import Error
 from mmcompile._files import write_atomically
 
@@ -78,10 +78,10 @@ class Checkpoint:
             self._save()
 
     def resume(
-        self, runner: Runner, rows: int, pieces: int, do: Callable[[Iterable[Job]], Results]
+        self, division: Division, rows: int, pieces: int, do: Callable[[Iterable[Job]], Results]
     ) -> Results:
         """The results that were saved, then those that `do` gives for the other jobs."""
-        plan = fingerprint((runner.plan, pieces))
+        plan = fingerprint((division.plan, pieces))
         if self._used == len(self._records):
             self._records.append(_Record(plan, {}))
         record = self._records[self._used]
@@ -90,12 +90,8 @@ class Checkpoint:
             raise self._refusal("the checkpoint is for this job, but the planner now finds another plan")
         saved = list(record.results.values())
         done = sum(job.size for job, _ in saved)
-
-        def results() -> Results:
-            yield from saved
-            yield from do(dropwhile(lambda job: runner.before(job, rows) < done, runner.jobs(rows, pieces)))
-
-        for job, gathered in runner.gather(results()):
+        left = dropwhile(lambda job: division.before(job, rows) < done, division.jobs(rows, pieces))
+        for job, gathered in division.gather(chain(saved, do(left))):
             record.results[job.part, job.rows.start] = job, gathered
             if time.monotonic() > self._due:
                 self._save()
@@ -153,9 +149,8 @@ class Checkpoint:
         if header["version"] != __version__:
             raise self._refusal(f"the checkpoint is from mmcompile {header['version']}, not {__version__}")
         if header["job"] != self._job:
-            raise self._refusal(
-                "the checkpoint is from another job: the model, question, evidence, form or seed differs"
-            )
+            differs = "the model, question, evidence, form, tolerance or seed differs"
+            raise self._refusal(f"the checkpoint is from another job: {differs}")
         self._evidence, self.shape, offset = header["evidence"], header["shape"], 0
         for plan, places in header["records"]:
             self._records.append(_Record(plan, {}))

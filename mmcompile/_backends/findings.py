@@ -6,7 +6,8 @@ marginals. For the others, P(none fires | e) is a ratio of two totals of one pla
 
 import numpy as np
 
-from mmcompile._backends.run import Answers, Dispatch, Report, Runner
+from mmcompile._backends.jobs import Report, Rows
+from mmcompile._backends.run import Answers, Dispatch, Runner
 from mmcompile._ir import MISSING, Array, IntArray
 from mmcompile._ir.plan import Plan
 
@@ -64,8 +65,7 @@ class FindingsRunner(Runner):
                 if report:
                     report((row + share) / len(states))
 
-            case = states[row], None if likelihoods is None else likelihoods[row]
-            chances = self._chances(core.values[row], case, scaled)
+            chances = self._chances(core.values[row], Rows(states, likelihoods).take([row]), scaled)
             values[row, self._answered] = np.where(
                 self._findings.is_reversed[:, None], chances[:, ::-1], chances
             )
@@ -73,7 +73,7 @@ class FindingsRunner(Runner):
             self._weighed.release()
         return Answers(core.log10, values, core.errors)
 
-    def _chances(self, marginals: Array, case: tuple[IntArray, Array | None], report: Report) -> Array:
+    def _chances(self, marginals: Array, case: Rows, report: Report) -> Array:
         """Each finding's posterior: off, then on. No small one is left to a subtraction."""
         findings, count = self._findings, len(self._findings.variables)
         edges = np.add.reduceat(marginals[self._posteriors, None] * findings.effects, self._first_rows[:-1])
@@ -103,19 +103,19 @@ class FindingsRunner(Runner):
             off[linked] *= none
         return np.stack([off, on], axis=1) / (off + on)[:, None]
 
-    def _totals(self, rows: list[Weights], case: tuple[IntArray, Array | None], report: Report) -> Array:
+    def _totals(self, rows: list[Weights], case: Rows, report: Report) -> Array:
         """log10 of the total under each row's likelihoods. The case's own columns come first."""
         assert self._weighed
-        findings, (own_states, own_likelihoods) = self._findings, case
+        findings = self._findings
         causes, first_rows = findings.causes.tolist(), self._first_rows.tolist()
         totals, height = np.zeros(len(rows)), max(1, _MOST_NUMBERS // self._weights_width)
         for top in range(0, len(rows), height):
             block = rows[top : top + height]
             states = np.full((len(block), len(self._weights)), MISSING, dtype=np.int32)
-            states[:, : len(own_states)] = own_states
+            states[:, : case.states.shape[1]] = case.states
             likelihoods = np.ones((len(block), self._weights_width))
-            if own_likelihoods is not None:
-                likelihoods[:, : len(own_likelihoods)] = own_likelihoods
+            if case.likelihoods is not None:
+                likelihoods[:, : case.likelihoods.shape[1]] = case.likelihoods
             for row, weights in zip(likelihoods, block):
                 for edge, level in weights:
                     effect = findings.effects[first_rows[edge] : first_rows[edge + 1], level]

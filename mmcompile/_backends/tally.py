@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmcompile._backends.jobs import Job, Partial, Rows, log10_of
 from mmcompile._backends.lanes import lanes_for
-from mmcompile._backends.run import Job, Partial, Report, Runner, log10_of
+from mmcompile._backends.run import NO_LIMIT, Runner
 from mmcompile._errors import QuestionError
 from mmcompile._ir import Array, IntArray
 from mmcompile._ir.plan import Plan
@@ -24,9 +25,9 @@ class Tally(NamedTuple):
 
 
 class Tallier:
-    """For a plan of one part that sums. `states` and `likelihoods` are as for a `Runner`."""
+    """For a plan of one part that sums. `states` is as for a `Runner`."""
 
-    def __init__(self, plan: Plan, threads: int, memory: int = 2**62) -> None:
+    def __init__(self, plan: Plan, threads: int, memory: int = NO_LIMIT) -> None:
         if len(plan.parts) > 1 or plan.question.task not in ("pr", "mar") or plan.is_signed:
             raise QuestionError("expected counts need one sum over all variables, and no negative parameter")
         self._plan, self._part, self._threads, self._memory = plan, plan.parts[0], threads, memory
@@ -36,60 +37,49 @@ class Tallier:
         self._starts = np.cumsum([0, *(item.values.size for item in self._part.inputs)]).tolist()
         self._leaves = sum(self._part.sizes[v] for v in plan.question.observed) + len(self._part.parameters)
 
-    def run(
-        self,
-        states: IntArray,
-        weights: Array | None = None,
-        likelihoods: Array | None = None,
-        report: Report | None = None,
-    ) -> Tally:
+    def run(self, states: IntArray, weights: Array) -> Tally:
         """The sums are taken in an order that does not depend on the threads."""
         part, sums = self._part, np.zeros(self._starts[-1] + self._leaves)
-        weights = np.ones(len(states)) if weights is None else np.asarray(weights, dtype=float)
-        if not part.sliced:
-            log10 = self._add(sums, states, weights, likelihoods, report)
-        else:  # a slice counts with its share of the row's total
-            runner, rows = Runner(self._plan, self._threads, self._memory), range(len(states))
-            jobs = (Job(0, rows, range(k, k + 1)) for k in range(part.slices))
-            own = np.array([log10_of(*runner.do(job, states, likelihoods)[:2]) for job in jobs])
-            runner.release()
-            top = np.where(own.max(axis=0) == -math.inf, 0, own.max(axis=0))
-            totals = (10 ** (own - top)).sum(axis=0)
-            for logs, digits in zip(own, np.ndindex(*(part.sizes[v] for v in part.sliced))):
-                wider = np.hstack([states, np.tile(np.array(digits, np.int32), (len(states), 1))])
-                self._add(
-                    sums, wider, weights * 10 ** (logs - top) / np.maximum(totals, 1), likelihoods, report
-                )
-            with np.errstate(divide="ignore"):
-                log10 = top + np.log10(totals)
+        weights = np.asarray(weights, dtype=float)
+        log10 = (self._add_slices if part.sliced else self._add)(sums, states, weights)
         *tables, shares = np.split(sums, self._starts[1:])
         return Tally(log10, [x.reshape(item.values.shape) for x, item in zip(tables, part.inputs)], shares)
 
-    def _add(
-        self, sums: Array, states: IntArray, weights: Array, likelihoods: Array | None, report: Report | None
-    ) -> Array:
+    def _add_slices(self, sums: Array, states: IntArray, weights: Array) -> Array:
+        """`_add` for each slice, which counts with its share of the row's total."""
+        runner, rows = Runner(self._plan, self._threads, self._memory), Rows(states)
+        jobs = [Job(0, range(len(states)), range(k, k + 1)) for k in range(self._part.slices)]
+        own = np.array([log10_of(*runner.do(job, rows)[:2]) for job in jobs])
+        runner.release()
+        top = np.where(own.max(axis=0) == -math.inf, 0, own.max(axis=0))
+        totals = (10 ** (own - top)).sum(axis=0)
+        for logs, job in zip(own, jobs):
+            wider = rows.in_slices(self._part, job.slices).states
+            self._add(sums, wider, weights * 10 ** (logs - top) / np.maximum(totals, 1))
+        with np.errstate(divide="ignore"):
+            return top + np.log10(totals)
+
+    def _add(self, sums: Array, states: IntArray, weights: Array) -> Array:
         """Add the rows of one slice to `sums`, and give the logarithms of their totals."""
         mantissas, exponents = np.full(len(states), np.nan), np.zeros(len(states), dtype=np.int64)
-        if self._lanes and likelihoods is None:
+        if self._lanes:
             room = self._spare - self._lanes.held_bytes
-            mantissas, exponents, found = self._lanes.run(states, weights, self._threads, report, room)
+            mantissas, exponents, found = self._lanes.run(states, weights, self._threads, None, room)
             sums += found[0]
         left = np.flatnonzero(np.isnan(mantissas))
         height = max(1, min(_NUMBERS_AT_A_TIME, self._spare // 32) // len(sums))
         for top in range(0, len(left), height):
             rows = left[top : top + height]
-            if report:
-                report(1 - (len(left) - top) / len(states))
-            careful = self._carefully(states[rows], None if likelihoods is None else likelihoods[rows])
+            careful = self._carefully(states[rows])
             mantissas[rows], exponents[rows] = careful[:2]
             self._add_beliefs(sums, states[rows], careful.values * weights[rows, None])
         return log10_of(mantissas, exponents)
 
-    def _carefully(self, states: IntArray, likelihoods: Array | None) -> Partial:
+    def _carefully(self, states: IntArray) -> Partial:
         if self._executor is None:
             self._executor = Executor(self._part, self._plan.question.observed, False, tallies=True)
         room = self._executor.workspace_bytes + self._spare // 2
-        return Partial(*self._executor.run(states, likelihoods, self._threads, None, room))
+        return Partial(*self._executor.run(states, None, self._threads, None, room))
 
     def _add_beliefs(self, sums: Array, states: IntArray, beliefs: Array) -> None:
         """Each row has every input's belief at its own given states, and then the shares."""

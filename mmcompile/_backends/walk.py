@@ -1,12 +1,14 @@
 """Samples and derivatives from a plan of one tree of table steps, for one case at a time."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from mmcompile._backends.jobs import Rows, digits_of, on_one_scale
 from mmcompile._errors import ImpossibleEvidenceError, LimitError
 from mmcompile._ir import Array, IntArray
-from mmcompile._ir.plan import Part, Plan
+from mmcompile._ir.plan import Plan
 from mmcompile._native.core.execution import Executor
 from mmcompile._native.core.walk import Differentiator, Walker
 
@@ -32,7 +34,7 @@ class Walk:
             slices = random.choice(len(chances), count, p=chances)
             drawn = np.zeros((len(part.sizes), count), dtype=np.int32)
             for number in np.unique(slices):
-                here, digits = np.flatnonzero(slices == number), _digits(part, number)
+                here, digits = np.flatnonzero(slices == number), digits_of(part, number)
                 drawn[:, here] = self._draw(np.concatenate([case, digits]), len(here), random)
                 drawn[np.ix_(np.array(part.sliced), here)] = digits[:, None]
         for v, states in part.domains.items():
@@ -51,13 +53,12 @@ class Walk:
             self._walker = Walker(part, self._observed, False, self._threads)  # frees its tables
             executor = Executor(replace(part, targets=()), self._observed, False)
             for first in range(0, part.slices, _SLICES_AT_A_TIME):
-                digits = _digits(part, np.arange(first, min(part.slices, first + _SLICES_AT_A_TIME)))
-                states = np.hstack([np.tile(case, (len(digits), 1)), digits])
-                totals.append(executor.run(states, None, self._threads, None, part.peak_bytes)[:2])
-            mantissas, exponents = map(np.concatenate, zip(*totals))
-            if not mantissas.any():
+                slices = range(first, min(part.slices, first + _SLICES_AT_A_TIME))
+                rows = Rows(case[None]).in_slices(part, slices)
+                totals.append(executor.run(*rows, self._threads, None, part.peak_bytes)[:2])
+            weights, _ = on_one_scale(*map(np.concatenate, zip(*totals)))
+            if not weights.any():
                 raise ImpossibleEvidenceError
-            weights = np.ldexp(mantissas, np.clip(exponents - exponents[mantissas > 0].max(), -2000, 0))
             self._chances = case.tobytes(), weights / weights.sum()
         return self._chances[1]
 
@@ -73,14 +74,9 @@ def derivatives(plan: Plan, threads: int, likelihoods: Array, unit: int) -> tupl
     for digits in np.ndindex(*(part.sizes[v] for v in part.sliced)):
         states = np.array([-1] * len(observed) + list(digits), dtype=np.int32)
         own, adjoints = differentiator.run(states, likelihoods, unit)
-        if own != own:
+        if math.isnan(own):
             raise LimitError("the signed sum leaves the range of float64")
         total, state_of = total + own, dict(zip(part.sliced, digits))
         for item, into, adjoint in zip(part.inputs, sums, adjoints):
             into[tuple(state_of[v] for v in item.given)] += adjoint.reshape(into.shape[len(item.given) :])
     return total, sums
-
-
-def _digits(part: Part, slices: np.ndarray) -> IntArray:
-    digits = np.unravel_index(slices, [part.sizes[v] for v in part.sliced])
-    return np.stack(digits, axis=-1).astype(np.int32)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mmcompile._backends.run import Answers, Report, Runner
+from mmcompile._backends.jobs import Report
+from mmcompile._backends.run import Answers, Runner
 from mmcompile._engine.answers import Batch
 from mmcompile._engine.arguments import Numbers
 from mmcompile._engine.engine import Engine

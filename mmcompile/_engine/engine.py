@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmcompile._backends.run import Answers, Report, Runner
+from mmcompile._backends.jobs import Report
+from mmcompile._backends.run import Answers, Runner
 from mmcompile._engine.answers import Answer
 from mmcompile._engine.plans import Plans
 from mmcompile._engine.request import Request
@@ -122,7 +123,7 @@ def _best_of_joint(log10_pe: float, joint: Array, shape: tuple[int, ...]) -> tup
 
 
 def _report_to(progress: Progress, runner: Runner, rows: int) -> Report:
-    whole = runner.size(rows)
+    whole = runner.division.size(rows)
     unit = "slices" if any(part.sliced for part in runner.plan.parts) else "rows" if whole == rows > 1 else ""
 
     def report(done: float) -> None:

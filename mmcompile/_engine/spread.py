@@ -9,9 +9,9 @@ from typing import Any
 
 from mmcompile._backends.checkpoint import Checkpoint
 from mmcompile._backends.cluster.dispatch import Cluster
-from mmcompile._backends.run import Report, Results, Runner
+from mmcompile._backends.jobs import Report, Results, Rows
+from mmcompile._backends.run import Runner
 from mmcompile._errors import Error
-from mmcompile._ir import Array, IntArray
 from mmcompile._machine import show_size
 from mmcompile._planner import Settings
 
@@ -56,19 +56,17 @@ class Spread:
         if self._cluster:
             self._cluster.release()
 
-    def dispatch(
-        self, runner: Runner, states: IntArray, likelihoods: Array | None, report: Report | None
-    ) -> Results:
+    def dispatch(self, runner: Runner, rows: Rows, report: Report | None) -> Results:
         plan = runner.plan
         if plan.peak_bytes > self._memory:
             raise Error(
                 f"the checkpoint's plan needs {show_size(plan.peak_bytes)} of memory, and the limit is now "
                 f"{show_size(self._memory)}; allow more, or remove the checkpoint to plan anew"
             )
-        rows = len(states)
-        pieces = math.ceil(max(self.settings.slices, plan.total_cost * rows / _JOB_COST) / len(plan.parts))
+        count = len(rows.states)
+        pieces = math.ceil(max(self.settings.slices, plan.total_cost * count / _JOB_COST) / len(plan.parts))
         do_all = partial(self._cluster.do_all, runner) if self._cluster else runner.do_all
-        do = partial(do_all, states=states, likelihoods=likelihoods, report=report)
+        do = partial(do_all, rows=rows, report=report)
         if self._checkpoint:
-            return self._checkpoint.resume(runner, rows, pieces, do)
-        return do(runner.jobs(rows, pieces))
+            return self._checkpoint.resume(runner.division, count, pieces, do)
+        return do(runner.division.jobs(count, pieces))

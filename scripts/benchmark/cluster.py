@@ -48,10 +48,8 @@ def on_workers(runner: Runner, count: int) -> tuple[float, Answers]:
     """The time includes sending the plan, but not starting the cluster."""
     with connect("local", count) as client:
         cluster, start = Cluster(client), time.perf_counter()
-        jobs = runner.jobs(1, 64)
-        answer = runner.run(
-            NO_STATES, dispatch=lambda *_: cluster.do_all(runner, jobs, NO_STATES, None, None)
-        )
+        jobs = runner.division.jobs(1, 64)
+        answer = runner.run(NO_STATES, dispatch=lambda _, rows: cluster.do_all(runner, jobs, rows, None))
         return time.perf_counter() - start, answer
 
 

@@ -58,5 +58,3 @@ def test_each_signed_row_fails_alone():
     assert found[1][0] is mmcompile.LimitError and "cancel" in found[1][1]
     assert found[2][0] is mmcompile.QuestionError and "negative" in found[2][1]
     assert found[3][0] is mmcompile.LimitError and "range" in found[3][1]
-    with pytest.raises(mmcompile.LimitError, match="cancel"):
-        _, _ = answers

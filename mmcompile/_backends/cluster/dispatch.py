@@ -15,9 +15,10 @@ from weakref import WeakKeyDictionary
 from mmcompile import __version__
 from mmcompile._backends.cluster import worker
 from mmcompile._backends.cluster.connect import cause, within
-from mmcompile._backends.run import Job, Partial, Report, Results, Runner
+from mmcompile._backends.jobs import Job, Partial, Report, Results, Rows
+from mmcompile._backends.run import Runner
 from mmcompile._errors import Error
-from mmcompile._ir import Array, IntArray
+from mmcompile._ir.plan import Plan
 
 _REPLY_SECONDS = 15
 _FIRST_WORKER_SECONDS = 5
@@ -144,14 +145,7 @@ class Cluster:
             found = None
         require("the scheduler", "mmcompile", found, __version__)
 
-    def do_all(
-        self,
-        runner: Runner,
-        jobs: Iterable[Job],
-        states: IntArray,
-        likelihoods: Array | None,
-        report: Report | None,
-    ) -> Results:
+    def do_all(self, runner: Runner, jobs: Iterable[Job], rows: Rows, report: Report | None) -> Results:
         """`Runner.do_all` on the workers. Results come in the jobs' order, whichever finishes first."""
         jobs, threads = iter(jobs), self.threads
         order = deque(islice(jobs, 1))
@@ -159,14 +153,15 @@ class Cluster:
             return
         is_new = runner not in self._keys
         key = self._keys.setdefault(runner, os.urandom(16).hex())
-        flight = _Flight(self._client, runner, key)
+        flight = _Flight(self._client, runner.plan, key, rows)
         results: dict[Job, Partial] = {}
-        done, whole = runner.before(order[0], len(states)), runner.size(len(states))
+        count = len(rows.states)
+        done, whole = runner.division.before(order[0], count), runner.division.size(count)
         try:
             with _explained(self._client):
                 if is_new:
                     flight.send_plan()
-                flight.submit(order[0], *order[0].take(states, likelihoods))
+                flight.submit(order[0])
             while True:
                 if report:
                     report(done / whole)
@@ -178,7 +173,7 @@ class Cluster:
                     )
                     for job in islice(jobs, max(0, room)):
                         order.append(job)
-                        flight.submit(job, *job.take(states, likelihoods))
+                        flight.submit(job)
                     if not order:
                         return
                     for job, partial in flight.collect():
@@ -196,22 +191,22 @@ class Cluster:
 class _Flight:
     """The jobs of one run that are on the cluster."""
 
-    def __init__(self, client: Any, runner: Runner, key: str) -> None:
-        self._client, self._runner, self._key = client, runner, key
-        self.sent: dict[Any, tuple[float, tuple[Any, ...]]] = {}  # each future's time and arguments
+    def __init__(self, client: Any, plan: Plan, key: str, rows: Rows) -> None:
+        self._client, self._plan, self._key, self._rows = client, plan, key, rows
+        self.sent: dict[Any, tuple[float, Job]] = {}  # each future's time and job
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._supplied: dict[str, float] = {}  # when each worker that lacked the plan got it
         self._counted = self._staffed = time.monotonic()
 
     def send_plan(self, addresses: list[str] | None = None) -> None:
-        arguments = __version__, self._key, pickle.dumps(self._runner.plan, protocol=5)
+        arguments = __version__, self._key, pickle.dumps(self._plan, protocol=5)
         for reply in self._client.run(worker.hold, *arguments, workers=addresses, on_error="return").values():
             if isinstance(reply, Exception) and not isinstance(reply, OSError):  # a lost worker needs no plan
                 raise reply
 
-    def submit(self, *arguments: Any) -> None:
-        future = self._client.submit(worker.do, self._key, *arguments, pure=False)
-        self.sent[future] = time.monotonic(), arguments
+    def submit(self, job: Job) -> None:
+        future = self._client.submit(worker.do, self._key, job, self._rows.take(job.span), pure=False)
+        self.sent[future] = time.monotonic(), job
         future.add_done_callback(self._finished.put)
 
     def collect(self) -> Results:
@@ -225,15 +220,15 @@ class _Flight:
         except TimeoutError:  # its worker was lost before we had the result, and Dask is repeating it
             self._finished.put(future)
             return
-        when, arguments = self.sent.pop(future)
+        when, job = self.sent.pop(future)
         future.release()
         if not isinstance(result, str):
-            yield arguments[0], result
+            yield job, result
             return
         if self._supplied.get(result, 0) <= when:
             self.send_plan([result])
             self._supplied[result] = time.monotonic()
-        self.submit(*arguments)
+        self.submit(job)
 
     def count_threads(self) -> int:
         """The workers' threads, counted once a second; otherwise 0."""

@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mmcompile import __version__
-from mmcompile._backends.run import Job, Partial, Runner
+from mmcompile._backends.jobs import Job, Partial, Rows
+from mmcompile._backends.run import Runner
 from mmcompile._errors import Error
-from mmcompile._ir import Array, IntArray
 from mmcompile._machine import default_memory
 
 _KEPT_PLANS = 8
@@ -60,7 +60,7 @@ def _runner(held: _Held) -> Runner:
     return Runner(pickle.loads(held.plan), threads=1)
 
 
-def do(key: str, job: Job, states: IntArray, likelihoods: Array | None) -> Partial | str:
+def do(key: str, job: Job, rows: Rows) -> Partial | str:
     """The job's result, or this worker's address if it lacks the plan."""
     from distributed import get_worker
 
@@ -71,5 +71,5 @@ def do(key: str, job: Job, states: IntArray, likelihoods: Array | None) -> Parti
                 raise _Unwanted
 
         with suppress(_Unwanted):
-            return _runner(held).do(job, states, likelihoods, go_on)
+            return _runner(held).do(job, rows, go_on)
     return get_worker().address

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmcompile import __version__
 from mmcompile._backends.emit.moves import Sweeps
-from mmcompile._backends.run import Runner
+from mmcompile._backends.jobs import Division
 from mmcompile._errors import LimitError, QuestionError
 from mmcompile._ir import Array, Network
 from mmcompile._ir.plan import Part, Plan
@@ -34,11 +34,11 @@ class Lowered:
                 "the model has negative parameters, and emitted code cannot check their sums for "
                 "cancellation; use --target json"
             )
-        runner = Runner(plan, 1)
-        self.width, self.starts = runner.width if question.query else 0, runner.starts
+        division = Division(plan)
+        self.width, self.starts = division.width if question.query else 0, division.starts
         # Per part, where each number of its output goes in the answer.
-        self.places: list[list[int]] = [own.tolist() if question.query else [] for own in runner.columns]
-        self.picks = bool(question.maximises and plan.parts[0].sliced and runner.picks)
+        self.places: list[list[int]] = [own.tolist() if question.query else [] for own in division.columns]
+        self.picks = division.picks_a_slice
         self.sweeps = [Sweeps(part, question.task == "joint") for part in plan.parts]
         self.fixed = question.evidence.named(Network(plan.variables, ()))
         self.first_weights, self.weights = {}, 0  # nodes
