@@ -96,13 +96,13 @@ def test_windows_waits_a_moment_for_an_output_that_is_open_elsewhere(
 
 
 def test_progress_needs_no_escape_codes(monkeypatch):
-    from mmcompile._cli import options, progress
+    from mmcompile._cli import progress
 
     screen, clock = io.StringIO(), iter(range(0, 1000, 10))
     screen.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
-    with options.progress_line() as show:
+    with progress.progress_line() as show:
         show("planning at length", 0.5)
         show("run", 0.5)
     seen = [""]

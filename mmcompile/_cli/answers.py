@@ -1,7 +1,6 @@
 """The output of the commands that answer for one case or many."""
 
 import json
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -10,17 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_outputs, format_of_answers, output
 from mmcompile._engine.answers import Answer, Batch, columns_of
 from mmcompile._engine.engine import Engine
-from mmcompile._errors import Error, ImpossibleEvidenceError, QuestionError
-from mmcompile._files import import_pyarrow
+from mmcompile._errors import ImpossibleEvidenceError, QuestionError
 from mmcompile._ir import Evidence, EvidenceRows
 from mmcompile._reports.answers import as_text, warn_of_labels
 
 if TYPE_CHECKING:
     from mmcompile._frontends.evidence import Blocks
-
-_NOT_WRITTEN = {"xlsx", "xls", "ods", "tsv", "html", "htm", "pdf", "docx", "xml", "feather", "arrow", "zip"}
 
 
 def add_output(parser: shared.Parser) -> None:
@@ -37,25 +34,12 @@ def add_output(parser: shared.Parser) -> None:
 
 def check_output(options: shared.Options) -> None:
     """Refuse an output that cannot be written, before the work."""
-    shared.check_outputs(options.output)
+    check_outputs(options.output)
     _format(options)
 
 
 def _format(options: shared.Options) -> str:
-    path = options.output or ""
-    name = path.lower().removesuffix(".gz")
-    if name.endswith((".parquet", ".pq")) and not options.json:
-        if options.csv or name != path.lower():
-            raise Error(f"{path}: Parquet is neither CSV nor gzipped; name the file .parquet or .csv")
-        import_pyarrow(path)
-        return "table"
-    if options.json or (name.endswith((".json", ".jsonl")) and not options.csv):
-        return "json"
-    if options.csv or name.endswith(".csv"):
-        return "table"
-    if (kind := os.path.splitext(name)[1][1:]) in _NOT_WRITTEN:
-        raise Error(f"{path}: answers are not written as .{kind}; use .csv, .json, .parquet or .txt")
-    return "text"
+    return format_of_answers(options.output, options.json, options.csv)
 
 
 def respond(options: shared.Options, engine: Engine, evidence: Evidence, blocks: "Blocks | None") -> int:
@@ -114,9 +98,9 @@ def _show_one(options: shared.Options, answer: Answer, engine: Engine) -> None:
 
         write_table(options.output, [columns_of(answer)])
     elif kind == "json":
-        shared.output(options.output, [json.dumps(answer.to_dict()), "\n"])
+        output(options.output, [json.dumps(answer.to_dict()), "\n"])
     else:
-        shared.output(options.output, [as_text(answer, engine.plans.settings), "\n"])
+        output(options.output, [as_text(answer, engine.plans.settings), "\n"])
 
 
 def _show_many(options: shared.Options, batches: Iterable[Batch], threads: int) -> None:
@@ -125,7 +109,7 @@ def _show_many(options: shared.Options, batches: Iterable[Batch], threads: int) 
 
         write_table(options.output, (batch.columns() for batch in batches), "error", threads)
     else:
-        shared.output(options.output, (line for batch in batches for line in _lines(batch, kind == "json")))
+        output(options.output, (line for batch in batches for line in _lines(batch, kind == "json")))
 
 
 def _lines(batch: Batch, as_json: bool) -> Iterator[str]:

@@ -11,6 +11,7 @@ from mmcompile._bench import cases, summary
 from mmcompile._bench.peers import PEERS
 from mmcompile._bench.trial import Limits, try_case
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_outputs, output
 from mmcompile._errors import Error, ModelWarning
 from mmcompile._ir.plan import TASKS
 
@@ -55,7 +56,7 @@ def configure(parser: shared.Parser) -> None:
 def run(options: shared.Options) -> int:
     if _machine.IS_WINDOWS:
         raise Error("bench needs Linux or macOS, where it can limit and measure the memory of each run")
-    shared.check_outputs(options.html, options.csv)
+    check_outputs(options.html, options.csv)
     peers = list(dict.fromkeys(options.peer))
     for peer in peers:
         if not find_spec(package := PEERS[peer].package):
@@ -85,5 +86,5 @@ def run(options: shared.Options) -> int:
     if options.html:
         from mmcompile._bench.plots import as_html
 
-        shared.output(options.html, [as_html(data)])
+        output(options.html, [as_html(data)])
     return 1 if data["failed"] else 0

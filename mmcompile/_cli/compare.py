@@ -6,6 +6,9 @@ from typing import Any
 
 from mmcompile._api.compare import Comparison
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_outputs, output
+from mmcompile._cli.progress import progress_line
+from mmcompile._cli.question import network_of, one_case, variables_of
 from mmcompile._engine.arguments import make_settings
 from mmcompile._engine.forms import EFFORT, Asked
 
@@ -34,20 +37,20 @@ def _flags(options: shared.Options, defaults: dict[str, Any]) -> list[str]:
 
 
 def run(options: shared.Options) -> int:
-    shared.check_outputs(options.html)
-    network = shared.network_of(options)
-    evidence, query = shared.one_case(options, network), shared.variables_of("-q", options.query, network)
+    check_outputs(options.html)
+    network = network_of(options)
+    evidence, query = one_case(options, network), variables_of("-q", options.query, network)
     model = [options.model, *_flags(options, _OF_MODEL)]
     repeated = {"-e": options.states, "--do": options.do}
     flags = [word for flag, texts in repeated.items() for text in texts for word in (flag, text)]
     flags += _flags(options, _OF_RUN)
-    with shared.progress_line() as progress:
+    with progress_line() as progress:
         settings = make_settings("auto", options.memory, None, options.seed, options.effort)
         settings = replace(settings, progress=progress)
         found = Comparison(
             network, Asked(options.task, query), evidence, settings, options.tolerance, model, flags
         )
     if options.html is not None:
-        shared.output(options.html, [found.to_html()])
+        output(options.html, [found.to_html()])
     print(json.dumps(found.to_dict()) if options.json else found)
     return 0

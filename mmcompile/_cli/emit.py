@@ -10,6 +10,8 @@ from mmcompile._backends.emit.document import as_json
 from mmcompile._backends.emit.python import as_python
 from mmcompile._backends.emit.source import Export
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_outputs, output
+from mmcompile._cli.question import engine_of, network_of, one_case, variables_of
 from mmcompile._engine.arguments import Numbers
 from mmcompile._engine.plans import Plans
 from mmcompile._engine.stored import export
@@ -61,17 +63,17 @@ def _target(options: shared.Options) -> str:
 
 def run(options: shared.Options) -> int:
     target = _target(options)
-    shared.check_outputs(options.output)
-    network = shared.network_of(options)
-    given = shared.variables_of("--observe", options.observe, network)
-    optional = shared.variables_of("--optional", options.optional, network)
-    with shared.progress_line() as progress:
-        plans = shared.engine_of(options, network, shared.one_case(options, network), progress).plans
+    check_outputs(options.output)
+    network = network_of(options)
+    given = variables_of("--observe", options.observe, network)
+    optional = variables_of("--optional", options.optional, network)
+    with engine_of(options, network, one_case(options, network)) as engine:
+        plans = engine.plans
         if target == "html":
             text = _page(options, plans, given, optional)
         else:
             text = _source(export(plans, given, optional), target, options.prefix)
-    shared.output(options.output, [text])
+    output(options.output, [text])
     return 0
 
 

@@ -2,6 +2,9 @@
 
 from mmcompile._cli import jobs
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import output
+from mmcompile._cli.progress import progress_line
+from mmcompile._cli.question import network_of, one_case, variables_of
 from mmcompile._errors import QuestionError
 from mmcompile._jobs.conflict import naming_conflicts
 from mmcompile._jobs.explain import explain
@@ -19,15 +22,15 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
-    network = shared.network_of(options)
-    target, *others = shared.variables_of("-q", options.query, network)
+    network = network_of(options)
+    target, *others = variables_of("-q", options.query, network)
     if others:
         raise QuestionError("explain takes one target: give -q once")
     state = None if options.state is None else network.state(target, options.state)
-    evidence = shared.one_case(options, network)
-    with shared.progress_line() as progress:
+    evidence = one_case(options, network)
+    with progress_line() as progress:
         settings = jobs.settings_of(options, progress)
         with naming_conflicts(network, evidence, settings):
             found = explain(network, target, state, evidence, settings)
-    shared.output(None, as_json(found) if options.json else [as_text(found), "\n"])
+    output(None, as_json(found) if options.json else [as_text(found), "\n"])
     return 0

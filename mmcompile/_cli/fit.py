@@ -7,6 +7,9 @@ from itertools import islice
 from mmcompile import _writers
 from mmcompile._cli import jobs
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_outputs
+from mmcompile._cli.progress import progress_line
+from mmcompile._cli.question import network_of
 from mmcompile._frontends.evidence import read_blocks
 from mmcompile._jobs.fit import fit
 
@@ -32,10 +35,10 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
-    shared.check_outputs(options.output)
+    check_outputs(options.output)
     _writers.format_of(options.output)
-    network = shared.network_of(options)
-    with shared.progress_line() as progress:
+    network = network_of(options)
+    with progress_line() as progress:
         blocks, settings = read_blocks(options.data, network), jobs.settings_of(options, progress)
         found = fit(network, blocks, settings, options.prior, options.iterations, jobs.data_name(options))
     _writers.write(found.network, options.output)

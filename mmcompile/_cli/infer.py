@@ -2,6 +2,7 @@
 
 from mmcompile._cli import answers
 from mmcompile._cli import options as shared
+from mmcompile._cli.question import engine_of, evidence_of, exit_status, network_of, within_time
 from mmcompile._ir import Evidence
 
 
@@ -18,9 +19,8 @@ def configure(parser: shared.Parser) -> None:
 
 def run(options: shared.Options) -> int:
     answers.check_output(options)
-    network = shared.network_of(options)
-    evidence, rows = shared.evidence_of(options, network)
-    with shared.progress_line() as progress:
-        engine = shared.within_time(options, shared.engine_of(options, network, evidence, progress))
-        status = answers.respond(options, engine, Evidence(), rows)
-    return shared.exit_status(options, status)
+    network = network_of(options)
+    evidence, rows = evidence_of(options, network)
+    with engine_of(options, network, evidence) as engine:
+        status = answers.respond(options, within_time(options, engine), Evidence(), rows)
+    return exit_status(options, status)

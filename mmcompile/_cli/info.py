@@ -3,6 +3,7 @@
 import json
 
 from mmcompile._cli import options as shared
+from mmcompile._cli.question import network_of
 from mmcompile._engine.arguments import numbers
 from mmcompile._jobs.info import info
 from mmcompile._reports.info import details, summary
@@ -17,7 +18,7 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
-    network = shared.network_of(options)
+    network = network_of(options)
     found = info(network, numbers(network, options.variables))
     if options.json:
         print(json.dumps(found))

@@ -2,11 +2,8 @@
 
 from dataclasses import replace
 
-from mmcompile._cli import answers
 from mmcompile._cli import options as shared
 from mmcompile._engine.arguments import make_settings
-from mmcompile._errors import Error
-from mmcompile._ir.plan import FORMS
 from mmcompile._planner import Progress, Settings
 
 
@@ -19,9 +16,8 @@ def add_data(parser: shared.Parser) -> None:
 def add_how(parser: shared.Parser, has_form: bool = True) -> None:
     group = parser.add_argument_group("how to answer")
     if has_form:
-        group.add_argument("--form", choices=FORMS, help="the structure to use; default: auto")
-    group.add_argument("--memory", type=shared.size, metavar="SIZE", help="default: most of what is free")
-    group.add_argument("--threads", type=shared.positive, metavar="N", help="default: every core")
+        shared.add_form(group)
+    shared.add_resources(group)
     shared.add_effort(group)
     parser.set_defaults(form="auto")
 
@@ -33,12 +29,6 @@ def add_table_output(parser: shared.Parser) -> None:
         metavar="FILE",
         help="ends in .csv, .csv.gz or .parquet; default: standard output",
     )
-
-
-def check_table_output(path: str | None) -> None:
-    if (path or "").lower().removesuffix(".gz").endswith((".json", ".jsonl")):
-        raise Error(f"{path}: this table is not written as JSON; use .csv or .parquet")
-    answers.check_output(shared.Options(output=path, json=False, csv=False))
 
 
 def settings_of(options: shared.Options, progress: Progress) -> Settings:

@@ -4,6 +4,7 @@ import json
 import warnings
 
 from mmcompile._cli import options as shared
+from mmcompile._cli.question import engine_of, network_of, one_case
 from mmcompile._errors import LimitError, ModelWarning
 from mmcompile._ir import Evidence
 from mmcompile._planner import check_fits
@@ -18,11 +19,9 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
-    network = shared.network_of(options)
-    with shared.progress_line() as progress:
-        plans = shared.engine_of(
-            options, network, shared.one_case(options, network), progress, explains=True
-        ).plans
+    network = network_of(options)
+    with engine_of(options, network, one_case(options, network), explains=True) as engine:
+        plans = engine.plans
         plan = plans.plan(Evidence())
     if plan.question.task != plans.request.task:
         message = (

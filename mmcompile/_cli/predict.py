@@ -6,6 +6,9 @@ import sys
 
 from mmcompile._cli import jobs
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_table_output
+from mmcompile._cli.progress import progress_line
+from mmcompile._cli.question import network_of, variables_of
 from mmcompile._frontends.evidence import read_blocks
 from mmcompile._jobs.predict import Predictor
 from mmcompile._reports.tables import write_table
@@ -29,11 +32,11 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
-    jobs.check_table_output(options.output)
-    network = shared.network_of(options)
-    targets = shared.variables_of("-q", options.query, network)
+    check_table_output(options.output)
+    network = network_of(options)
+    targets = variables_of("-q", options.query, network)
     blocks = read_blocks(options.data, network, lenient=targets, keeps_cells=True)
-    with shared.progress_line() as progress:
+    with progress_line() as progress:
         settings = jobs.settings_of(options, progress)
         predictor = Predictor(network, targets, settings, jobs.data_name(options))
         write_table(options.output, predictor.tables(blocks), predictor.error, settings.threads)

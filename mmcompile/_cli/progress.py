@@ -3,11 +3,23 @@
 import math
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mmcompile._planner.settings import Progress
 
 
-def printer() -> Progress:
+@contextmanager
+def progress_line() -> Iterator[Progress]:
+    """Shows progress while a command works, and wipes it at the end."""
+    show = _printer()
+    try:
+        yield show
+    finally:
+        show("", 1)
+
+
+def _printer() -> Progress:
     """Progress on standard error, once work has lasted a while. A log gets a line now and then.
 
     An empty phase wipes the line, and a share of NaN is not shown.

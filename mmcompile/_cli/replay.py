@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from mmcompile._cli import answers
 from mmcompile._cli import options as shared
+from mmcompile._cli.progress import progress_line
+from mmcompile._cli.question import evidence_of
 from mmcompile._engine.arguments import make_settings
 from mmcompile._engine.stored import open_plan
 
@@ -22,6 +24,6 @@ def configure(parser: shared.Parser) -> None:
 def run(options: shared.Options) -> int:
     answers.check_output(options)
     settings = make_settings("auto", options.memory, options.threads, 0)
-    with shared.progress_line() as progress:
+    with progress_line() as progress:
         engine = open_plan(options.plan, replace(settings, progress=progress))
-        return answers.respond(options, engine, *shared.evidence_of(options, engine.request.network))
+        return answers.respond(options, engine, *evidence_of(options, engine.request.network))

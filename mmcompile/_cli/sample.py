@@ -5,6 +5,9 @@ from typing import Any
 
 from mmcompile._cli import jobs
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_table_output
+from mmcompile._cli.progress import progress_line
+from mmcompile._cli.question import network_of, one_case
 from mmcompile._jobs.conflict import naming_conflicts
 from mmcompile._jobs.sample import Sampler, columns_of, generator
 from mmcompile._reports.tables import write_table
@@ -23,10 +26,10 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
-    jobs.check_table_output(options.output)
-    network = shared.network_of(options)
-    evidence = shared.one_case(options, network)
-    with shared.progress_line() as progress:
+    check_table_output(options.output)
+    network = network_of(options)
+    evidence = one_case(options, network)
+    with progress_line() as progress:
         settings = jobs.settings_of(options, progress)
         sampler = Sampler(network, evidence, settings)
 

@@ -7,6 +7,8 @@ import warnings
 from contextlib import suppress
 
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import output
+from mmcompile._cli.question import engine_of, exit_status, network_of, one_case, within_time
 from mmcompile._engine.answers import Answer
 from mmcompile._errors import Error, ModelWarning, QuestionError
 from mmcompile._frontends.evidence import read_query
@@ -35,22 +37,19 @@ def run(options: shared.Options) -> int:
     if heading == "MMAP" and options.query_file is None:
         raise QuestionError("MMAP needs a query file: mmcompile uai MODEL EVID QUERY MMAP")
     _take_environment(options)
-    network = shared.network_of(options)
-    evidence = shared.one_case(options, network)
+    network = network_of(options)
+    evidence = one_case(options, network)
     query = read_query(options.query_file, network) if heading == "MMAP" else []
     options.query = [network.variables[v].name for v in query]
     name = os.path.basename(options.model).removeprefix("example:").removesuffix(".gz")
     results = _Results(f"{name}.{heading}", heading, query)
-    with shared.progress_line() as progress:
-        engine = shared.within_time(
-            options, shared.engine_of(options, network, evidence, progress), results.add
-        )
-        answer = engine.answer(Evidence())
+    with engine_of(options, network, evidence) as engine:
+        answer = within_time(options, engine, results.add).answer(Evidence())
     results.add(answer)
     if answer.bounds:  # the format has no place to say so
         lower, upper = answer.bounds
         print(f"mmcompile: NOT EXACT: the true log10 is from {lower!r} to {upper!r}", file=sys.stderr)
-    return shared.exit_status(options, 0)
+    return exit_status(options, 0)
 
 
 def _take_environment(options: shared.Options) -> None:
@@ -87,20 +86,18 @@ class _Results:
         self._solutions = [*self._solutions, solution][-max(1, _KEPT_CHARACTERS // len(solution)) :]
         try:
             if self._path:
-                shared.output(self._path, [self._heading, "-BEGIN-\n".join(self._solutions)])
+                output(self._path, [self._heading, "-BEGIN-\n".join(self._solutions)])
         except Error as error:  # a competition's solver runs in a read-only folder, and its output is kept
             warnings.warn(str(error), ModelWarning, stacklevel=1)
             self._path = None
-        shared.output(None, [before, solution])
+        output(None, [before, solution])
         sys.stdout.flush()
 
 
 def _solution(answer: Answer, query: list[int]) -> list[float]:
     """Unlike `infer`'s answers, these list the observed variables too."""
-    task, rows = (
-        answer.request.task,
-        {v: answer.values[span] for v, _, _, span in answer.request.layout.spans},
-    )
+    task = answer.request.task
+    rows = {v: answer.values[span] for v, _, _, span in answer.request.layout.spans}
     if task == "pr":
         return [answer.log10]
     if task == "mar":

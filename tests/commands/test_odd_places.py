@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from mmcompile import _cli
-from mmcompile._cli import options
+from mmcompile._cli import outputs
 from mmcompile._errors import Error
 
 
@@ -29,7 +29,7 @@ def test_uai_prints_its_result_where_it_cannot_write(coin, monkeypatch, capsys):
     def refuse(path, _):
         raise Error(f"{path}: cannot write: Read-only file system")
 
-    monkeypatch.setattr(options, "write_text", refuse)
+    monkeypatch.setattr(outputs, "write_text", refuse)
     assert _cli.run(["uai", "coin.uai", "none", "none", "MAP"]) == 0
     printed = capsys.readouterr()
     assert printed.out.split() == ["MAP", "1", "1"] and "coin.uai.MAP: cannot write" in printed.err

@@ -51,8 +51,9 @@ def test_predict(command):
     assert float(found["Rain=yes"][0]) == pytest.approx(11 / 19)
     lines = command("predict m.mm d.csv", 1).out.splitlines()
     assert (lines[3], lines[5]) == ("c,yes,yes,yes,", "e,no,no,yes,")
-    assert ".xlsx" in command("predict m.mm d.csv -o p.xlsx", 1).err
-    assert "not written as .tsv" in command("predict m.mm d.csv -o p.tsv", 1).err
+    for ending in ".xlsx", ".tsv", ".json":
+        err = command(f"predict m.mm d.csv -o p{ending}", 1).err
+        assert f"not written as {ending}; use .csv or .parquet" in err
 
 
 def test_a_batch_warns_when_it_takes_labels_as_evidence(command):
