@@ -1,7 +1,9 @@
 // What every native part shares.
 #pragma once
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
+#include <cstring>
 #include <functional>
 #include <vector>
 
@@ -9,6 +11,20 @@ namespace mm {
 
 using Index = std::int64_t;
 using Ints = std::vector<int>;
+
+inline bool has(const Ints& items, int item) { return std::find(items.begin(), items.end(), item) != items.end(); }
+
+inline std::uint64_t bits_of(double x) {
+    std::uint64_t bits;
+    std::memcpy(&bits, &x, sizeof x);
+    return bits;
+}
+
+inline double double_of(std::uint64_t bits) {
+    double x;
+    std::memcpy(&x, &bits, sizeof x);
+    return x;
+}
 
 // SplitMix64, so that a seed gives the same plan with every compiler.
 class Random {

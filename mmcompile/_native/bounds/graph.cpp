@@ -153,7 +153,6 @@ double Graph::cost(const Ints& order, double limit) const {
 }
 
 Ints Graph::by_distance(int variable, const Ints& candidates) const {
-    const auto has = [](const Ints& items, int v) { return std::find(items.begin(), items.end(), v) != items.end(); };
     Ints seen{variable}, ranked;
     for (std::size_t at = 0; at < seen.size() && seen.size() < kNearby / 4; ++at)
         for (int u : neighbours_[seen[at]]) {

@@ -1,7 +1,6 @@
 // Loops over tables of natural logarithms.
 #pragma once
 #include <algorithm>
-#include <cstring>
 
 #include "common.h"
 #include "platform.h"
@@ -13,18 +12,6 @@ using Numbers = std::vector<double>;
 // Stands for the logarithm of zero. It is finite, so that no difference is NaN, and it swamps any true logarithm.
 constexpr double kNever = -1e30;
 inline bool is_never(double log) { return log < kNever / 1e6; }
-
-inline std::uint64_t bits_of(double x) {
-    std::uint64_t bits;
-    std::memcpy(&bits, &x, sizeof x);
-    return bits;
-}
-
-inline double double_of(std::uint64_t bits) {
-    double x;
-    std::memcpy(&x, &bits, sizeof x);
-    return x;
-}
 
 // These two have no branch, so loops over them become vector code. Both are good to a few units in the last place.
 

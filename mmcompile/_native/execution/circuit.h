@@ -2,7 +2,6 @@
 #pragma once
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "common.h"
 
@@ -18,11 +17,7 @@ constexpr int kFractionBits = 52, kExponentBias = 1023;  // of a double
 
 // 2^exponent, or 0 below the normal numbers.
 inline double power_of_two(Index exponent) {
-    const std::uint64_t bits = std::uint64_t(std::clamp<Index>(exponent + kExponentBias, 0, 2 * kExponentBias))
-                               << kFractionBits;
-    double value;
-    std::memcpy(&value, &bits, sizeof value);
-    return value;
+    return double_of(std::uint64_t(std::clamp<Index>(exponent + kExponentBias, 0, 2 * kExponentBias)) << kFractionBits);
 }
 
 // mantissa × 2^exponent, where the mantissa's magnitude is from 1/2 up to 1, or else both are 0.
@@ -37,13 +32,11 @@ struct Wide {
     }
     // The same with no call and no branch, for a value that is normal or zero.
     static Wide of_normal(double value, Index exponent) {
-        std::uint64_t bits;
-        std::memcpy(&bits, &value, sizeof bits);
+        const std::uint64_t bits = bits_of(value);
         const Index field = Index(bits << 1 >> (kFractionBits + 1)), is_live = -Index(field != 0);
         const Index shift = field - (kExponentBias - 1);
-        bits = (bits - (std::uint64_t(shift) << kFractionBits)) & std::uint64_t(is_live);
-        std::memcpy(&value, &bits, sizeof value);
-        return {value, (exponent + shift) & is_live};
+        return {double_of((bits - (std::uint64_t(shift) << kFractionBits)) & std::uint64_t(is_live)),
+                (exponent + shift) & is_live};
     }
     static Wide of_log2(double log) {
         return log == -INFINITY ? Wide{} : of(std::exp2(log - std::floor(log)), Index(std::floor(log)));
@@ -109,10 +102,10 @@ inline bool has_cancelled(double share, double gross) {
 
 // Whether shares can cancel. Under max they are whole numbers, and exact.
 inline bool subtracts(const std::vector<Operation>& operations) {
-    auto has = [&](Opcode code) {
+    auto uses = [&](Opcode code) {
         return std::any_of(operations.begin(), operations.end(), [&](const Operation& op) { return op.code == code; });
     };
-    return has(kDivide) && !has(kMax);
+    return uses(kDivide) && !uses(kMax);
 }
 
 }  // namespace mm

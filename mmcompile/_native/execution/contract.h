@@ -50,6 +50,20 @@ inline Index states(const Axes& axes) {
     return count;
 }
 
+// A kernel's room to work in, not cleared. It starts on a cache line, and only ever grows.
+class Spare {
+public:
+    double* take(Index count) {
+        constexpr std::size_t kLine = 64;
+        if (count > count_) numbers_.reset(new double[count + kLine / 8]), count_ = count;
+        return numbers_.get() + (kLine - reinterpret_cast<std::uintptr_t>(numbers_.get()) % kLine) % kLine / 8;
+    }
+
+private:
+    std::unique_ptr<double[]> numbers_;
+    Index count_ = -1;
+};
+
 // Tells whether any number left the range while it lives. Tiny results may be flushed to zero meanwhile.
 class RangeWatch {
 public:

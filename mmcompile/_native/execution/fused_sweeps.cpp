@@ -4,26 +4,6 @@
 namespace mm {
 namespace {
 
-// Numbers that start at a cache line, and only ever grow.
-class Room {
-public:
-    double* take(Index count) {
-        constexpr std::size_t kLine = 64;
-        if (count > count_) numbers_.reset(new double[count + kLine / 8]), count_ = count;
-        return numbers_.get() + (kLine - reinterpret_cast<std::uintptr_t>(numbers_.get()) % kLine) % kLine / 8;
-    }
-
-private:
-    std::unique_ptr<double[]> numbers_;
-    Index count_ = -1;
-};
-
-std::uint64_t bits_of(double value) {
-    std::uint64_t bits;
-    std::memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
-
 // The entries of a branch that one tile uses and that are not zero, as a matrix per state of the batch axes.
 struct Matrices {
     // The rows are the states of the summed axes if `is_transposed`, and else those of the axes that the step makes.
@@ -58,10 +38,10 @@ struct Matrices {
 struct Scratch {
     struct PerStage {
         Matrices forward, reverse;
-        Room room;
+        Spare room;
         double* sums;  // per term of `reverse`
     };
-    Room room;
+    Spare room;
     std::vector<PerStage> stages;
 };
 

@@ -17,8 +17,6 @@ struct FusionLimits {
 constexpr Index kLaneUnit = 8;  // a tile's rows are padded to a multiple of this
 constexpr Index kGoodLanes = 32;
 
-inline bool has(const Ints& scope, int v) { return std::find(scope.begin(), scope.end(), v) != scope.end(); }
-
 // Those of `variables` that are in `scope`, or those that are not.
 inline Ints among(Ints variables, const Ints& scope, bool is_in = true) {
     auto goes = [&](int v) { return has(scope, v) != is_in; };

@@ -23,6 +23,16 @@ Axes Part::axes(const Ints& a, const Ints& b, const Ints& out) const {
     return axes;
 }
 
+std::pair<Ints, Axes> Part::eliminated(const Step& step) const {
+    Ints gone;
+    for (int table : {step.left, step.right})
+        for (int v : scope(table))
+            if (!has(step.scope, v) && !has(gone, v)) gone.push_back(v);
+    Axes own = axes(scope(step.left), scope(step.right), gone);
+    own.erase(std::remove_if(own.begin(), own.end(), [](const Axis& axis) { return !axis.out; }), own.end());
+    return {std::move(gone), std::move(own)};
+}
+
 Outline::Outline(const Part& part) {
     const int inputs = int(part.inputs.size());
     std::vector<Index> entries;

@@ -57,6 +57,8 @@ struct Part {
     Index entries(const Ints& scope) const;
     // Those of a step from tables over `a` and `b` to one over `out`.
     Axes axes(const Ints& a, const Ints& b, const Ints& out) const;
+    // The variables that a step eliminates, and their axes, whose `out` numbers their joint states.
+    std::pair<Ints, Axes> eliminated(const Step& step) const;
 };
 
 // What a part's sweeps must do, for every backend.

@@ -261,15 +261,10 @@ private:
     // The best states of the variables that a step maximises out, given those of its result.
     void pick(const Move& move) {
         const Part::Step& step = part.steps[move.table - part.inputs.size()];
-        const Ints &left = part.scope(step.left), &right = part.scope(step.right);
-        Ints gone;
-        for (const Ints* scope : {&left, &right})
-            for (int v : *scope)
-                if (!std::count(step.scope.begin(), step.scope.end(), v) && !std::count(gone.begin(), gone.end(), v))
-                    gone.push_back(v), w.states[v] = 0;
-        const double *a = w.tables[move.a] + position(left), *b = w.tables[move.b] + position(right);
-        Axes axes = part.axes(left, right, gone);
-        axes.erase(std::remove_if(axes.begin(), axes.end(), [](const Axis& axis) { return !axis.out; }), axes.end());
+        const auto [gone, axes] = part.eliminated(step);
+        for (int v : gone) w.states[v] = 0;
+        const double* a = w.tables[move.a] + position(part.scope(step.left));
+        const double* b = w.tables[move.b] + position(part.scope(step.right));
         Odometer at(axes);
         double best = -INFINITY;
         Index choice = 0;

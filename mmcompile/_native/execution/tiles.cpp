@@ -1,7 +1,6 @@
 // The kernels for large table steps. tiling.h has the method.
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "execution/tiling.h"
 #include "platform.h"
@@ -11,13 +10,9 @@ namespace {
 
 // Per-thread room for one tile.
 struct Scratch {
-    std::vector<double> numbers[4];
+    Spare numbers[4];
     std::vector<Index> offsets[10];
-    double* doubles(int which, Index count) {
-        auto& room = numbers[which];
-        if (Index(room.size()) < count + 8) room.resize(count + 8);
-        return room.data() + ((0 - reinterpret_cast<std::uintptr_t>(room.data())) % 64) / 8;
-    }
+    double* doubles(int which, Index count) { return numbers[which].take(count); }
     Index* indices(int which, Index count) {
         if (Index(offsets[which].size()) < count) offsets[which].resize(count);
         return offsets[which].data();
@@ -84,11 +79,7 @@ MM_INLINE void multiply(Index lanes, View<const double> a, View<const double> b,
 }
 
 // Magnitudes order like their bits, and integer maxima vectorise where float ones may not.
-MM_INLINE Index magnitude(double value) {
-    Index bits;
-    std::memcpy(&bits, &value, 8);
-    return bits & INT64_MAX;
-}
+MM_INLINE Index magnitude(double value) { return Index(bits_of(value) & INT64_MAX); }
 
 MM_INLINE View<double> dense(Scratch& scratch, int which, Index height, Index width, Index lanes) {
     Index* steps = scratch.indices(6 + which, height + width);
@@ -291,18 +282,12 @@ Runner best_runner() {
     return run_plain;
 }
 
-double from_bits(Index bits) {
-    double value;
-    std::memcpy(&value, &bits, 8);
-    return value;
-}
-
 }  // namespace
 
 double run_tiles(const Tiling& t, const double* a, const double* b, double* out, Pool& pool) {
     static const Runner runner = best_runner();
     if (t.swapped) std::swap(a, b);
-    if (t.work < 1 << 16) return from_bits(runner({t, a, b, out, 0, t.tiles, 0, t.rows_k}));
+    if (t.work < 1 << 16) return double_of(runner({t, a, b, out, 0, t.tiles, 0, t.rows_k}));
 
     // The cut depends on the step alone, so that the thread count never changes a result.
     const Index runs = t.splits > 1 ? 1 : std::min(t.tiles, std::max(std::min<Index>(t.work >> 15, 16), t.work >> 22));
@@ -324,7 +309,7 @@ double run_tiles(const Tiling& t, const double* a, const double* b, double* out,
             out[i] = t.maximise ? std::max(out[i], partial[first + i]) : out[i] + partial[first + i];
             largest[0] = std::max(largest[0], magnitude(out[i]));
         }
-    return from_bits(*std::max_element(largest.begin(), largest.end()));
+    return double_of(*std::max_element(largest.begin(), largest.end()));
 }
 
 }  // namespace mm

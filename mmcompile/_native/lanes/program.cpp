@@ -57,20 +57,12 @@ public:
     }
 
 private:
-    // A target's posterior comes from the smallest input that has it.
     void find_homes() {
-        Ints home(part.sizes.size(), -1);
-        std::vector<Index> least(part.sizes.size(), INT64_MAX);
-        for (int i = 0; i < inputs_; ++i) {
-            const Index entries = part.entries(part.inputs[i].scope);
-            for (int v : part.inputs[i].scope)
-                if (entries < least[v]) home[v] = i, least[v] = entries;
-            wanted_[i] = p.tallies || (p.differentiates && part.inputs[i].nodes);
-        }
-        for (std::size_t t = 0; t < part.targets.size(); ++t) {
-            const auto [v, node] = part.targets[t];
-            p.believed.push_back(node < 0 && home[v] >= 0 && !p.maximises);
-            if (p.believed.back()) wanted_[home[v]] = true, reports_[home[v]].push_back(int(t));
+        for (int i = 0; i < inputs_; ++i) wanted_[i] = p.tallies || (p.differentiates && part.inputs[i].nodes);
+        const Ints homes = Outline(part).homes;
+        for (std::size_t t = 0; t < homes.size(); ++t) {
+            p.believed.push_back(homes[t] >= 0);
+            if (homes[t] >= 0) wanted_[homes[t]] = true, reports_[homes[t]].push_back(int(t));
         }
         Index node = 0;
         for (std::size_t c = 0; c < part.observed.size(); node += part.sizes[part.observed[c++]])

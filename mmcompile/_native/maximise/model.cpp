@@ -201,7 +201,7 @@ void add_messages(const Model& model, const Factor& from, Factor& to) {
 void merge_tables(Model& model, const Ints& fresh, Budget& budget) {
     auto& factors = model.factors;
     const auto holders = fresh.empty() ? std::vector<Ints>() : model.holders();
-    const auto has = [](const Factor& host, const Factor& guest) {
+    const auto covers = [](const Factor& host, const Factor& guest) {
         return std::includes(host.scope.begin(), host.scope.end(), guest.scope.begin(), guest.scope.end());
     };
     for (int f : fresh) {
@@ -217,9 +217,9 @@ void merge_tables(Model& model, const Ints& fresh, Budget& budget) {
             for (int g : holders[v]) {
                 Factor& other = factors[g];
                 if (g == f || other.gate || other.scope.empty() || own.scope.empty()) continue;
-                if (has(own, other))
+                if (covers(own, other))
                     absorb(model, own, other, budget);
-                else if (has(other, own))
+                else if (covers(other, own))
                     absorb(model, other, own, budget);
             }
         }

@@ -45,7 +45,7 @@ std::vector<LaidStep> lay_out(const Tree& tree, const std::vector<double>& sizes
             for (auto v = before.rbegin(); v != before.rend() && death[*v] > i; run *= sizes[*v++]) fast.push_back(*v);
         if (run < kRun) fast.clear();
         for (int v : node.legs)
-            if (std::find(fast.begin(), fast.end(), v) == fast.end()) scope.push_back(v);
+            if (!has(fast, v)) scope.push_back(v);
         std::sort(scope.begin(), scope.end(), sooner);
         scope.insert(scope.end(), fast.rbegin(), fast.rend());
         steps[i].step = {number[node.left], number[node.right], scope, node.late};

@@ -5,11 +5,6 @@
 #include <numeric>
 
 namespace mm {
-namespace {
-
-bool has(const Ints& legs, int variable) { return std::find(legs.begin(), legs.end(), variable) != legs.end(); }
-
-}  // namespace
 
 Tree::Tree(std::vector<double> sizes, const std::vector<Ints>& scopes, const Ints& open, const Ints& late)
     : sizes_(std::move(sizes)), nodes_(scopes.size()), inputs_(int(scopes.size())), open_(sizes_.size()),

@@ -7,8 +7,6 @@ namespace {
 
 constexpr Index kFewTerms = 32;  // with more, the samples that have the same terms go through them together
 
-bool has(const Ints& scope, int v) { return std::find(scope.begin(), scope.end(), v) != scope.end(); }
-
 }  // namespace
 
 void Draws::add_offsets(const Part& part, const Ints& scope, const Ints& known, Index Sample::*offset) {
@@ -43,13 +41,7 @@ void Draws::draw(Samples::iterator first, Samples::iterator last, const Axes& su
 void Draws::step(const Part& part, int table, const double* a, const double* b, bool logs, Pool& pool) {
     const Part::Step& step = part.steps[table - part.inputs.size()];
     const Ints &left = part.scope(step.left), &right = part.scope(step.right);
-    Ints gone;
-    for (const Ints* scope : {&left, &right})
-        for (int v : *scope)
-            if (!has(step.scope, v) && !has(gone, v)) gone.push_back(v);
-    Axes summed = part.axes(left, right, gone);
-    summed.erase(std::remove_if(summed.begin(), summed.end(), [](const Axis& axis) { return !axis.out; }),
-                 summed.end());
+    const auto [gone, summed] = part.eliminated(step);
     if (summed.empty()) return;
 
     Random random(Random(seed_ + table).next());
