@@ -53,6 +53,10 @@ class LimitError(Error):
     """The input or the job is past a limit on size, memory or precision."""
 
 
+class MemoryLimitError(LimitError):
+    """A larger memory limit might lift it."""
+
+
 class ModelWarning(UserWarning):
     """A file was read or written, but something in it deserves a look."""
 

@@ -136,6 +136,7 @@ class Verdict(NamedTuple):
     seconds: float | None = None
     reason: str = ""
     gave_up: bool = False  # a longer search might have found a draft
+    lacks_memory: bool = False  # so might a larger memory limit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,7 +165,7 @@ class Plan:
     def cost(self) -> float:
         return max(max(part.costs()) for part, _ in self.runs())
 
-    @property
+    @cached_property
     def total_cost(self) -> float:
         return sum(rows * part.slices * sum(part.costs()) for part, rows in self.runs())
 

@@ -8,7 +8,7 @@ from typing import Concatenate, ParamSpec
 
 import numpy as np
 
-from mmcompile._errors import LimitError
+from mmcompile._errors import MemoryLimitError
 from mmcompile._ir import Array, Factor, Network, Table
 from mmcompile._ir.plan import Left, Question
 from mmcompile._machine import show_size
@@ -64,7 +64,9 @@ class Problem:
         """A `LimitError` unless that many entries, and the copies that make them, fit the memory."""
         if entries > _FREE_ENTRIES and _BYTES_PER_ENTRY * entries > self.memory:
             need, limit = show_size(_BYTES_PER_ENTRY * entries), show_size(self.memory)
-            raise LimitError(f"{what} are too large: they need {need} of memory, and the limit is {limit}")
+            raise MemoryLimitError(
+                f"{what} are too large: they need {need} of memory, and the limit is {limit}"
+            )
 
     def is_hidden(self, variable: int) -> bool:
         """Whether it is neither asked about, nor observed, nor short of a state."""

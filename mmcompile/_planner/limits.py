@@ -11,10 +11,9 @@ from mmcompile._planner.settings import Settings
 
 
 def _total_cost(plan: Plan) -> float:
-    return (
-        next((verdict.total_cost for verdict in plan.routes if verdict.name == plan.route), 0)
-        or plan.total_cost
-    )
+    """The planner's own figure where there is one: adding up the steps again would slow every compile."""
+    known = (verdict.total_cost for verdict in plan.routes if verdict.name == plan.route)
+    return next(known, None) or plan.total_cost
 
 
 def fits(plan: Plan, settings: Settings) -> bool:
@@ -26,18 +25,14 @@ def check_fits(plan: Plan, settings: Settings) -> None:
     if fits(plan, settings):
         return
     cost = _total_cost(plan)
-    stopped = (verdict for verdict in plan.routes if verdict.gave_up or "of memory" in verdict.reason)
+    stopped = [verdict for verdict in plan.routes if verdict.gave_up or verdict.lacks_memory]
+    lacks_memory = cost <= costs.MAX_COST or any(verdict.lacks_memory for verdict in stopped)
     searches = "".join(f"; {verdict.name}: {verdict.reason}" for verdict in stopped)
     raise LimitError(
         f"the job is too large: the best plan found needs {show_size(plan.peak_bytes)} of memory and "
         f"2^{math.log2(cost):.0f} operations, and no slicing brings it within the limits of "
         f"{show_size(settings.memory)} and 2^{math.log2(costs.MAX_COST):.0f}{searches}. "
-        + advice(
-            plan.question,
-            settings,
-            plan.routes,
-            lacks_memory=cost <= costs.MAX_COST or "of memory" in searches,
-        )
+        + advice(plan.question, settings, plan.routes, lacks_memory)
     )
 
 
@@ -47,7 +42,9 @@ def no_route(question: Question, settings: Settings, verdicts: Sequence[Verdict]
     for verdict in verdicts[: 1 if settings.form == "table" else None]:
         causes.setdefault(verdict.reason, verdict.name)
     told = "; ".join(f"{name}: {reason}" for reason, name in causes.items())
-    hint = advice(question, settings, verdicts, lacks_memory="memory" in told)
+    hint = advice(
+        question, settings, verdicts, lacks_memory=any(verdict.lacks_memory for verdict in verdicts)
+    )
     return LimitError(f"the job is too large for every route ({told}). {hint}")
 
 

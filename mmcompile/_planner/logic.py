@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcompile._errors import LimitError
+from mmcompile._errors import LimitError, MemoryLimitError
 from mmcompile._ir.plan import ClauseStep, Input, Question
 from mmcompile._machine import show_size
 from mmcompile._native.core.compiler import Search, encode
@@ -122,7 +122,7 @@ class Logic:
             return None
         self._search = None
         if status == "full":
-            raise LimitError(f"the graph needs more than {show_size(self._memory)} of memory")
+            raise MemoryLimitError(f"the graph needs more than {show_size(self._memory)} of memory")
         return self._draft(search)
 
     def _pulse(self, _: float) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mmcompile._errors import LimitError
+from mmcompile._errors import LimitError, MemoryLimitError
 from mmcompile._ir import Network
 from mmcompile._ir.plan import Plan, Question, Verdict
 from mmcompile._machine import no_collection
@@ -88,10 +88,10 @@ class Planner:
             self.verdicts[route.NAME] = Verdict(route.NAME, reason=str(error), gave_up=True)
             self._needs[route] = min(allowance, error.spent) * costs.GROWTH / 2
         except LimitError as error:
-            self._settle(route, str(error))
+            self._settle(route, str(error), lacks_memory=isinstance(error, MemoryLimitError))
 
-    def _settle(self, route: Route, reason: str) -> None:
-        self.verdicts[route.NAME] = Verdict(route.NAME, reason=reason)
+    def _settle(self, route: Route, reason: str, lacks_memory: bool = False) -> None:
+        self.verdicts[route.NAME] = Verdict(route.NAME, reason=reason, lacks_memory=lacks_memory)
         self._waiting.remove(route)
 
     def plan(self) -> Plan:

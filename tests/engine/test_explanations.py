@@ -9,6 +9,7 @@ from grids import grid
 
 import mmcompile
 from mmcompile import _cli
+from mmcompile._errors import MemoryLimitError
 from mmcompile._planner import costs, planner
 from mmcompile._planner.routes import ROUTES
 from mmcompile._planner.study import GaveUp
@@ -55,13 +56,13 @@ def test_a_refusal_says_what_to_try(gate):
         mmcompile.compile("example:alarm", memory="1K")
 
 
-def searching(monkeypatch):
-    """Adds a route whose search always gives up, and returns the allowances that it gets."""
+def searching(monkeypatch, fault=GaveUp):
+    """Adds a route whose search always ends in that fault, and returns the allowances that it gets."""
     allowances = []
 
     def drafts(study, allowance):
         allowances.append(allowance)
-        raise GaveUp("it gave up")
+        raise fault("it gave up")
 
     class Route(SimpleNamespace):
         __hash__ = object.__hash__
@@ -89,3 +90,10 @@ def test_a_hopeless_question_gives_a_search_all_the_effort_at_once(monkeypatch):
     with pytest.raises(mmcompile.LimitError, match=r"search: it gave up\. Try .*--effort 8"):
         mmcompile.compile(grid(60), task="pr", effort=2)
     assert allowances == [2 * costs.MOST_SECONDS]
+
+
+def test_a_refusal_names_a_search_that_lacked_memory(monkeypatch):
+    searching(monkeypatch, MemoryLimitError)
+    with pytest.raises(mmcompile.LimitError, match=r"search: it gave up\. Try a larger --memory") as caught:
+        mmcompile.compile(grid(60), task="pr")
+    assert "--effort" not in str(caught.value)

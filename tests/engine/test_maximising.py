@@ -150,7 +150,8 @@ def test_a_search_reports_progress_and_can_be_stopped():
 def test_a_search_keeps_to_the_memory_limit():
     question = Question("mpe", tuple(range(70)), Evidence())
     plan = make_plan(spin_glass(70), question, Settings("auto", 2**20, 1, 0, effort=0.006))
-    assert "more memory than the limit" in next(v.reason for v in plan.routes if v.name == ROUTE)
+    verdict = next(v for v in plan.routes if v.name == ROUTE)
+    assert verdict.lacks_memory and "more memory than the limit" in verdict.reason
 
 
 def test_an_easy_question_pays_for_no_search():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary, WeakSet
 
-from mmcompile._errors import LimitError
+from mmcompile._errors import MemoryLimitError
 from mmcompile._machine import show_size
 from mmcompile._planner import costs
 from mmcompile._planner.candidate import Candidate
@@ -48,7 +48,9 @@ class _Search:
 
     def _check_memory(self, is_full: bool) -> None:
         if is_full:
-            raise LimitError(f"the search needs more memory than the limit of {show_size(self._memory)}")
+            raise MemoryLimitError(
+                f"the search needs more memory than the limit of {show_size(self._memory)}"
+            )
 
     def run(self, work: float) -> None:
         """Until the best assignment is proved, or that much work has been spent since the start."""
