@@ -39,7 +39,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-
     model, random = mmcompile.to_pgmpy(mmcompile.read(f"example:{options.network}")), Random(0)
     order = [model.get_cpds(name) for name in networkx.topological_sort(model)]
     leaves, names = sorted(model.get_leaves()), model.states

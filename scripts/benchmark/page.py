@@ -4,8 +4,6 @@ A click is timed in headless Chromium until the page is laid out again. It needs
 """
 
 import argparse
-import os
-import shutil
 import statistics
 import subprocess
 import sys
@@ -13,12 +11,12 @@ import tempfile
 import time
 from pathlib import Path
 
+from common.browser import NEEDS, start_browser
 from common.questions import observations
 from selenium import webdriver
 
 import mmcompile
 
-FLAGS = "--headless --disable-gpu --no-first-run --disable-background-networking --window-size=1280,900"
 CLICK = """
 const [node, state] = arguments;
 const row = document.querySelectorAll(`#network .card[data-node="${node}"] .row`)[state];
@@ -28,20 +26,6 @@ while (document.body.classList.contains("busy")) await new Promise((go) => setTi
 document.getElementById("network").getBoundingClientRect();
 return [performance.now() - start, +document.getElementById("status").dataset.log10];
 """
-
-
-def start_browser(profile: Path) -> webdriver.Chrome:
-    binary = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    driver = shutil.which("chromedriver")
-    if not binary or not driver:
-        sys.exit("this needs chromium and chromedriver on PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    for flag in (*FLAGS.split(), f"--user-data-dir={profile}"):
-        options.add_argument(flag)
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")  # Chromium does not start as root without it
-    return webdriver.Chrome(options, webdriver.ChromeService(driver))
 
 
 def time_network(name: str, browser: webdriver.Chrome, file: Path, most: int) -> None:
@@ -70,7 +54,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    print(f"{'network':12}{'page MB':>12}{'median ms':>12}{'slowest ms':>12}{'run ms':>12}")
-    with tempfile.TemporaryDirectory() as folder, start_browser(Path(folder, "profile")) as browser:
-        for name in options.networks:
-            time_network(name, browser, Path(folder, f"{name}.html"), options.findings)
+    with tempfile.TemporaryDirectory() as folder:
+        if not (browser := start_browser(Path(folder, "profile"), 1280, 900)):
+            sys.exit(f"this {NEEDS}")
+        with browser:
+            print(f"{'network':12}{'page MB':>12}{'median ms':>12}{'slowest ms':>12}{'run ms':>12}")
+            for name in options.networks:
+                time_network(name, browser, Path(folder, f"{name}.html"), options.findings)

@@ -2,37 +2,19 @@
 
 import json
 import os
-import shutil
+import runpy
 
 import pytest
-from selenium import webdriver
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --disable-dev-shm-usage --window-size=1300,1700"
-)
-
-
-def start_browser(binary, driver, profile):
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    for flag in (*FLAGS.split(), f"--user-data-dir={profile}"):
-        options.add_argument(flag)
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")  # Chromium does not start as root without it
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    return webdriver.Chrome(options, webdriver.ChromeService(driver))
-
 
 @pytest.fixture(scope="session")
-def browser(tmp_path_factory):
-    binary, driver = next(filter(None, map(shutil.which, BROWSERS)), None), shutil.which("chromedriver")
-    if not binary or not driver:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver on PATH")
-    with start_browser(binary, driver, tmp_path_factory.mktemp("profile")) as started:
+def browser(tmp_path_factory, pytestconfig):
+    shared = runpy.run_path(str(pytestconfig.rootpath / "scripts" / "benchmark" / "common" / "browser.py"))
+    if not (started := shared["start_browser"](tmp_path_factory.mktemp("profile"), 1300, 1700)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(shared["NEEDS"])
+    with started:
         yield started
 
 
