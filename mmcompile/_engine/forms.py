@@ -56,29 +56,31 @@ class Costing:
         auto = self.figures(asked, "auto")
         if form in _SAME_AS_AUTO and auto["route"] == _SAME_AS_AUTO[form]:
             return auto
-        if form != "table":
-            plain, plan = self.figures(asked, "table"), self.plans.get((asked, "auto"))
-            if plan and plan.findings and len(plan.findings.variables) > _MOST_PARTS:
-                return auto if form == "noisy-or" else plain | {"planned": False}
-            return plain if _is_dear(plain) and not self._finds_structure(asked, form) else None
-        # One tree for every posterior also gives P(e), some of the posteriors, and the best assignment.
+        if form == "table":
+            return self._bounded_by_whole_tree(asked)
+        plain, plan = self.figures(asked, "table"), self.plans.get((asked, "auto"))
+        if plan and plan.findings and len(plan.findings.variables) > _MOST_PARTS:
+            return auto if form == "noisy-or" else plain | {"planned": False}
+        return plain if _is_dear(plain) and not self._finds_structure(asked, form) else None
+
+    def _bounded_by_whole_tree(self, asked: Asked) -> dict[str, Any] | None:
+        """One tree of tables for every posterior also gives P(e), some of them, and the best assignment."""
         whole = self._figures.get((Asked("mar"), "table"))
-        if (
-            whole
-            and _is_dear(whole)
-            and Asked("mar") not in self._in_parts
-            and asked.task in ("mar", "pr", "mpe")
-        ):
-            if len(self._planner(asked, form).study.problem.factors) == len(self._network.factors):
-                return whole  # this question needs every factor too
-            glance = self._plan(asked, form, _GLANCE * self._settings.effort)
-            return glance if glance["total_cost"] < whole["total_cost"] else whole
-        return None
+        if asked.task not in ("mar", "pr", "mpe") or Asked("mar") in self._in_parts:
+            return None
+        if not whole or not _is_dear(whole):
+            return None
+        if len(self._planner(asked, "table").study.problem.factors) == len(self._network.factors):
+            return whole  # this question needs every factor too
+        glance = self._plan(asked, "table", _GLANCE * self._settings.effort)
+        return glance if glance["total_cost"] < whole["total_cost"] else whole
+
+    def _request(self, asked: Asked, form: str) -> Request:
+        return Request.of(self._network, *asked, self._evidence, self._settings.memory, form, self._tolerance)
 
     def _planner(self, asked: Asked, form: str) -> Planner:
-        settings = replace(self._settings, form=form, stays_here=True)
-        request = Request.of(self._network, *asked, self._evidence, settings.memory, form, self._tolerance)
-        return Planner(request.network, request.question, settings)
+        request = self._request(asked, form)
+        return Planner(request.network, request.question, replace(self._settings, form=form, stays_here=True))
 
     def _finds_structure(self, asked: Asked, form: str) -> bool:
         """Whether a draft under the form beats that on tables, before either gets an order search."""
@@ -113,8 +115,7 @@ class Costing:
         progress = self._settings.progress
         report = progress and partial(_report, progress, f"planning {asked.task} under {form}")
         settings = replace(self._settings, form=form, progress=report, effort=effort)
-        request = Request.of(self._network, *asked, self._evidence, settings.memory, form, self._tolerance)
-        plan, refusal = None, None
+        request, plan, refusal = self._request(asked, form), None, None
         if report:
             report("planning", 0)
         try:

@@ -6,9 +6,8 @@ from typing import Any
 from mmcompile._planner import costs, show_seconds
 from mmcompile._planner.routes import branch_and_bound, whole_graph
 from mmcompile._reports.drawing.outline import factor_label
-from mmcompile._reports.drawing.parameters import counted
 from mmcompile._reports.sizes import total
-from mmcompile._reports.text import amount, plain
+from mmcompile._reports.text import amount, counted, plain
 
 _WORTH = math.log2(costs.MARGIN)  # a smaller gain is within the luck of the search
 _MOMENT = 1e-3  # seconds
@@ -104,7 +103,7 @@ def remarks(found: Entry, convert: str, lacks_evidence: bool) -> list[str]:
 
 def _verdict(questions: list[Entry]) -> str:
     asked, *others = questions
-    cost, seconds = amount(asked["total_cost"]), asked["seconds"]
+    cost = amount(asked["total_cost"])
     if gains(asked) and is_search(asked):
         tables = f"tables take {amount(asked['table_total_cost'])} operations"
         return f"Structure helps: a short search by bounds finds {title(asked)}; {tables}."
@@ -113,7 +112,7 @@ def _verdict(questions: list[Entry]) -> str:
         return (
             f"Structure helps: {under}{title(asked)} takes {cost} operations, "
             f"{times(asked['log2_gain'])} times fewer than on tables"
-            f"{', but that is still too many' * (seconds is None)}."
+            f"{', but that is still too many' * (asked['seconds'] is None)}."
         )
     if asked["table_runnable"] and asked["table_seconds"] <= costs.INSTANT:
         seconds = asked["table_seconds"]

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from string import Template
 
-from mmcompile._ir import DecisionGraph, Evidence, Factor, Network, Node, NoisyMax, Table
+from mmcompile._ir import DecisionGraph, Evidence, Network, NoisyMax, Table
 from mmcompile._ir.plan import FORMS
 from mmcompile._reports.compare import Entry, title
 from mmcompile._reports.compare_tables import commands, form_rows, mark, question_rows, split_command
@@ -37,22 +36,6 @@ def as_page(
     name: str, found: Entry, outline: Outline, sizes: list[Sizes], evidence: Evidence, posteriors: Posteriors
 ) -> str:
     network, forms, (verdict, *remarks) = outline.network, found["forms"], found["remarks"]
-    cards = {
-        v: variable_card(own, v, posteriors, evidence, _MOST_ROWS) for v, own in enumerate(network.variables)
-    }
-    options = "".join(f"<option>{form}</option>" for form in FORMS)
-    showpiece = max(range(len(sizes)), key=lambda index: _merit(sizes[index]), default=None)
-    home = None if showpiece is None else outline.homes[showpiece]
-    drawing = stage.section(
-        outline,
-        cards,
-        [*([] if home is None else [home]), *evidence.hard],
-        lambda index: _forms_of(outline, index, sizes[index]),
-        tools=f'<label>Colour under <select id="form">{options}</select></label><span id="legend"></span>',
-        hint="Click a name for its factor under each form. Findings are yellow."
-        + " The posteriors are left out, since they are not quick to find, or the evidence is impossible."
-        * (not posteriors),
-    )
     graph, with_graph = found["whole_graph"], dict(forms)
     if not graph["reason"]:
         with_graph["whole-graph"] = graph | {"runnable": True}
@@ -66,13 +49,32 @@ def as_page(
         elements=_chart("Elements", forms, "elements", _diam),
         total_cost=_chart("Total cost of the plan", with_graph, "total_cost", _runs),
         cost=_chart("Largest step", forms, "cost", _runs),
-        stage=drawing,
+        stage=_drawing(outline, sizes, evidence, posteriors),
     )
     return page(
         f"Forms of {name}",
         body + data_block("data", _data(found, outline)),
         style=stage.style() + asset("compare.css"),
         script=stage.script() + asset("compare.js"),
+    )
+
+
+def _drawing(outline: Outline, sizes: list[Sizes], evidence: Evidence, posteriors: Posteriors) -> str:
+    variables = outline.network.variables
+    cards = {v: variable_card(own, v, posteriors, evidence, _MOST_ROWS) for v, own in enumerate(variables)}
+    showpiece = max(range(len(sizes)), key=lambda index: _merit(sizes[index]), default=None)
+    home = None if showpiece is None else outline.homes[showpiece]
+    options = "".join(f"<option>{form}</option>" for form in FORMS)
+    hint = "Click a name for its factor under each form. Findings are yellow."
+    if not posteriors:
+        hint += " The posteriors are left out: they are not quick to find, or the evidence is impossible."
+    return stage.section(
+        outline,
+        cards,
+        [*([] if home is None else [home]), *evidence.hard],
+        lambda index: _forms_of(outline, index, sizes[index]),
+        tools=f'<label>Colour under <select id="form">{options}</select></label><span id="legend"></span>',
+        hint=hint,
     )
 
 
@@ -139,25 +141,17 @@ def _forms_of(outline: Outline, index: int, sizes: Sizes) -> str:
     """The factor as it is stated, as a gate and as a graph. Stated structure comes first, a table last."""
     network, factor = outline.network, outline.network.factors[index]
     shown = {} if isinstance(factor, Table) else {"As it is stated": factor}
-    for form, name, least in ("noisy-or", "As a gate", 3), ("decision-graph", "As a decision graph", 2):
-        found, shrinks = sizes.found.get(form), sizes.forms[form].elements < factor.entries
-        if found and type(found) is not type(factor) and len(factor.scope) >= least:
-            shown |= {name: _moved(found, factor)} if shrinks or len(network.factors) <= _FEW_FACTORS else {}
+    for form, name, least_scope in ("noisy-or", "As a gate", 3), ("decision-graph", "As a decision graph", 2):
+        has_room = sizes.forms[form].elements < factor.entries or len(network.factors) <= _FEW_FACTORS
+        found = sizes.found_in(factor, form) if has_room and len(factor.scope) >= least_scope else None
+        if found and type(found) is not type(factor):
+            shown[name] = found
     shown.setdefault("As it is stated", factor)
     child, cells = outline.children.get(index), stage.cells_each(outline)
     (_, first), *rest = (
         (name, describe(network, own, child, most_cells=cells)) for name, own in shown.items()
     )
     return first + "".join(f"<details><summary>{name}</summary>{own}</details>" for name, own in rest)
-
-
-def _moved(found: Factor, factor: Factor) -> Factor:
-    """A gate or a graph over a factor's axes, with the factor's own variables put in."""
-    scope = tuple(factor.scope[axis] for axis in found.scope)
-    if isinstance(found, DecisionGraph):
-        return replace(found, scope=scope, nodes=tuple(Node(factor.scope[a], to) for a, to in found.nodes))
-    assert isinstance(found, NoisyMax)
-    return replace(found, scope=scope)
 
 
 def _data(found: Entry, outline: Outline) -> Entry:

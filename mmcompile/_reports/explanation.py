@@ -10,7 +10,7 @@ import numpy as np
 from mmcompile._ir import Table
 from mmcompile._jobs.explain import Explanation
 from mmcompile._jobs.sensitivity import Sensitivity
-from mmcompile._reports.text import plain, table
+from mmcompile._reports.text import plain, spelled, table
 
 _LISTED = 10
 _AT_A_TIME = 2**14  # entries
@@ -99,13 +99,6 @@ def as_text(found: Explanation) -> str:
 def _section(title: str, header: list[str], rows: list[list[str]], count: int) -> str:
     more = f"\nand {count - len(rows):,} more" if count > len(rows) else ""
     return f"{title}\n{table(header, rows, right=range(1, len(header)))}{more}"
-
-
-def spelled(condition: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{name} = {states}" if isinstance(states, str) else f"{name} in {{{', '.join(states)}}}"
-        for name, states in condition.items()
-    )
 
 
 def _parameter(entry: dict[str, Any]) -> str:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmcompile._ir import Network
-from mmcompile._reports.explanation import spelled
-from mmcompile._reports.text import plain, table
+from mmcompile._reports.text import plain, spelled, table
 
 _MOST_NAMES = 8  # in a cell of the list of variables
 _MOST_ROWS = 256  # of one table

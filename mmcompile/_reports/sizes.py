@@ -1,7 +1,7 @@
 """The size of each factor under each form, as the paper counts it: elements and diam."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from random import Random
 from typing import Any, NamedTuple
@@ -36,6 +36,10 @@ class Sizes(NamedTuple):
     forms: dict[str, Size]
     found: dict[str, Factor]  # by form, its gate and its graph; their variables are axes of the scope
     searched: bool  # or else it is stated structure that every form but `table` leaves as it is
+
+    def found_in(self, factor: Factor, form: str) -> Factor | None:
+        """The gate or the graph over the factor's own variables, if it has one."""
+        return _renumbered(self.found[form], factor.scope) if form in self.found else None
 
 
 def measure(network: Network, tolerance: float, report: Callable[[float], None] | None = None) -> list[Sizes]:
@@ -76,17 +80,17 @@ def _measure(factor: Factor, tolerance: float, searched: bool) -> Sizes:
     distinct = {form_of(other): other for other in found.values()}  # `auto` repeats one of the others
     sizes = {got: _size(other) for got, other in distinct.items()} | {"table": Size("table", factor.entries)}
     forms = {form: sizes[form_of(found[form]) if form in found else "table"] for form in FORMS}
-    return Sizes(
-        forms, {got: own for got, other in distinct.items() if (own := _by_axis(other, factor))}, searched
-    )
-
-
-def _by_axis(found: Factor, factor: Factor) -> Factor | None:
     axes = {v: axis for axis, v in enumerate(factor.scope)}
+    by_axis = {got: own for got, other in distinct.items() if (own := _renumbered(other, axes))}
+    return Sizes(forms, by_axis, searched)
+
+
+def _renumbered(found: Factor, numbers: Mapping[int, int] | Sequence[int]) -> Factor | None:
+    """A gate or a graph with other numbers for its variables. Rules count as a graph."""
     found = found.graph() if isinstance(found, Rules) else found
-    scope = tuple(axes[v] for v in found.scope)
+    scope = tuple(numbers[v] for v in found.scope)
     if isinstance(found, DecisionGraph):
-        return replace(found, scope=scope, nodes=tuple(Node(axes[v], to) for v, to in found.nodes))
+        return replace(found, scope=scope, nodes=tuple(Node(numbers[v], to) for v, to in found.nodes))
     return replace(found, scope=scope) if isinstance(found, NoisyMax) else None
 
 

@@ -1,7 +1,7 @@
-"""Tables for a terminal."""
+"""Names, numbers and tables as plain text."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 
 def plain(name: str) -> str:
@@ -11,6 +11,17 @@ def plain(name: str) -> str:
 
 def amount(number: float) -> str:
     return f"{number:,.0f}" if number < 2**20 else f"2^{math.log2(number):.1f}"
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def spelled(condition: Mapping[str, str | list[str]]) -> str:
+    return ", ".join(
+        f"{name} = {states}" if isinstance(states, str) else f"{name} in {{{', '.join(states)}}}"
+        for name, states in condition.items()
+    )
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> str:

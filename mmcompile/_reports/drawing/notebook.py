@@ -5,13 +5,13 @@ document. So the picture is an image, which keeps its style to itself, and the r
 """
 
 import base64
-from importlib.resources import files
 
 from mmcompile._ir import Evidence, Network, Table
 from mmcompile._reports.drawing.cards import text
 from mmcompile._reports.drawing.network import Posteriors, network_svg, variable_card
 from mmcompile._reports.drawing.outline import Outline
 from mmcompile._reports.drawing.parameters import describe
+from mmcompile._reports.page import asset
 
 _MOST_NODES = 80
 _PART = 30  # nodes that are drawn of a larger network
@@ -53,7 +53,7 @@ def _folded(summary: str, content: str) -> str:
 
 
 def _image(svg: str, label: str = "The decision graph") -> str:
-    style = files(__package__).joinpath("picture.css").read_text(encoding="utf-8")
+    style = asset("drawing/picture.css")
     head, _, rest = svg.partition(">")
     data = base64.b64encode(f'{head} style="background:#fff"><style>{style}</style>{rest}'.encode()).decode()
     return f'<img alt="{label}" style="max-width:none" src="data:image/svg+xml;base64,{data}">'

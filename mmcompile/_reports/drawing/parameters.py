@@ -10,6 +10,7 @@ from mmcompile._ir import Clause, DecisionGraph, Factor, Network, NoisyMax, Prod
 from mmcompile._ir.clauses import states_of
 from mmcompile._reports.drawing.cards import text
 from mmcompile._reports.drawing.decisions import branches, graph_svg, used_leaves
+from mmcompile._reports.text import counted
 
 MOST_CELLS = 4000  # of structure
 _MOST_TABLE_CELLS = 600
@@ -49,10 +50,6 @@ def describe(
         return said + _grid(["if"], ["times"], terms, len(factor.clauses), most_cells)
     child = factor.scope[-1] if factor.is_cpt else child
     return _table(factor, variables, child, min(most_cells, _MOST_TABLE_CELLS))
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def _grid(labels: Sequence[str], columns: Sequence[str], lines: Iterable[Line], count: int, most: int) -> str:
