@@ -44,13 +44,18 @@ def compare(
     case = one_case(content, evidence)
     is_named = isinstance(network, os.PathLike) or (isinstance(network, str) and "\n" not in network)
     model = [os.fspath(network) if is_named else "MODEL"]
-    flags = [word for pair in case.named(content).items() for word in ("-e", "{}={}".format(*pair))]
+    flags = [word for pair in case.named(content).items() for word in option("-e", "{}={}".format(*pair))]
     if case.soft or len(case.hard) > _SPELLED:
         flags = ["--evidence", "EVIDENCE.json"]
     for name, value in {"memory": memory, "seed": seed, "tolerance": tolerance}.items():
-        flags += [f"--{name}", str(value)] if value else []
+        flags += option(f"--{name}", str(value)) if value else []
     settings = make_settings("auto", memory, None, seed, effort)
     return Comparison(content, Asked(task, numbers(content, query)), case, settings, tolerance, model, flags)
+
+
+def option(flag: str, value: str) -> list[str]:
+    """As words of a command. A value that starts with a dash would be taken for a flag if it stood alone."""
+    return [f"{flag}={value}"] if value.startswith("-") else [flag, value]
 
 
 class Comparison:
@@ -99,8 +104,9 @@ class Comparison:
             "whole_graph": self._costing.whole_graph(asked),
             "chains": chained_gates(network),
         }
-        convert = shlex.join(["mmcompile", "convert", model[0], "smaller.mm", *model[1:], "--form", "auto"])
-        self._found["remarks"] = words.remarks(self._found, convert, self._is_plain_prior())
+        convert = ["mmcompile", "convert", model[0], "smaller.mm", *model[1:], "--form", "auto"]
+        convert += option("--tolerance", str(tolerance)) if tolerance else []
+        self._found["remarks"] = words.remarks(self._found, shlex.join(convert), self._is_plain_prior())
 
     def _is_plain_prior(self) -> bool:
         return self._outline.network.is_bayesian and not self._evidence.hard and not self._evidence.soft
@@ -120,13 +126,8 @@ class Comparison:
     def _question(self, asked: Asked, form: str) -> dict[str, Any]:
         own, tables = self._costing.figures(asked, form), self._costing.figures(asked, "table")
         query = [self._outline.labels[v] for v in asked.query]
-        command = [
-            "mmcompile",
-            "infer",
-            *self._model,
-            *self._flags,
-            *(w for name in query for w in ("-q", name)),
-        ]
+        command = ["mmcompile", "infer", *self._model, *self._flags]
+        command += [word for name in query for word in option("-q", name)]
         command += ["--task", asked.task] * (asked.task != "mar") + ["--form", form] * (form != "auto")
         return {
             "task": asked.task,

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from mmcompile._api.compare import Comparison
+from mmcompile._api.compare import Comparison, option
 from mmcompile._cli import options as shared
 from mmcompile._cli.outputs import check_outputs, output
 from mmcompile._cli.progress import progress_line
@@ -30,10 +30,8 @@ def configure(parser: shared.Parser) -> None:
 
 
 def _flags(options: shared.Options, defaults: dict[str, Any]) -> list[str]:
-    changed = {
-        name: getattr(options, name) for name in defaults if getattr(options, name, None) != defaults[name]
-    }
-    return [word for name, value in changed.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+    changed = {name: value for name in defaults if (value := getattr(options, name)) != defaults[name]}
+    return [word for name, own in changed.items() for word in option(f"--{name.replace('_', '-')}", str(own))]
 
 
 def run(options: shared.Options) -> int:
@@ -42,7 +40,7 @@ def run(options: shared.Options) -> int:
     evidence, query = one_case(options, network), variables_of("-q", options.query, network)
     model = [options.model, *_flags(options, _OF_MODEL)]
     repeated = {"-e": options.states, "--do": options.do}
-    flags = [word for flag, texts in repeated.items() for text in texts for word in (flag, text)]
+    flags = [word for flag, texts in repeated.items() for text in texts for word in option(flag, text)]
     flags += _flags(options, _OF_RUN)
     with progress_line() as progress:
         settings = make_settings("auto", options.memory, None, options.seed, options.effort)

@@ -196,6 +196,25 @@ def test_each_gain_comes_with_the_command_that_gets_it(ask, tmp_path):
     assert f"    {comparison['questions'][0]['command']}\n" in text
 
 
+def test_a_command_can_name_a_variable_that_starts_with_a_dash(ask, tmp_path):
+    (model := tmp_path / "m.mm").write_text(
+        'variable "-a" { x, y } variable "-b" { x, y } '
+        'cpt "-a" table { 0.5, 0.5 } cpt "-b" | "-a" table { 0.1, 0.9, 0.3, 0.7 }'
+    )
+    for found in compare(model, {"-b": "x"}).to_dict(), ask("compare", model, "-e=-b=x", "--json"):
+        answer = ask(*shlex.split(found["questions"][1]["command"])[1:], "--json")
+        assert answer["marginals"] == {"-a": pytest.approx({"x": 0.25, "y": 0.75})}
+
+
+def test_the_command_that_saves_the_model_keeps_the_tolerance(ask, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    values = read(causes(tmp_path / "m.mm", 4, gate(4))).factors[-1].table().values
+    model = causes(tmp_path / "m.mm", 4, f"table {{ {', '.join(f'{x:.5f}' for x in values.flat)} }}")
+    (remark,) = (own for own in compare(model, tolerance=1e-4).to_dict()["remarks"] if "To save" in own)
+    ask(*shlex.split(remark.partition(": mmcompile ")[2]))
+    assert form_of(read("smaller.mm").factors[-1]) == "noisy-or"
+
+
 def test_a_table_with_one_parent_is_no_gain_as_a_gate():
     assert "The noisy-or form shrinks 1 of 8 factors, from 8 entries to 4 elements: either." in str(
         compare("example:asia")
