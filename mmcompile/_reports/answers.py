@@ -138,15 +138,13 @@ def as_html(found: Answer, settings: Settings | None = None) -> str:
 
 
 def _joint_html(found: Answer) -> list[str]:
-    from html import escape
+    from mmcompile._reports.drawing.cards import text
 
     axes, left = _axes(found), '<td style="text-align:left">{}</td>'
-    html = [
-        "<table><tr>" + "".join(f'<th style="text-align:left">{escape(x)}</th>' for x, _ in axes) + "</tr>"
-    ]
+    html = ["<table><tr>" + "".join(f'<th style="text-align:left">{text(x)}</th>' for x, _ in axes) + "</tr>"]
     for labels, p in zip(product(*(states for _, states in axes)), found.values[:_MOST_ROWS].tolist()):
         bar = f'<div style="background:#3b7dd8;height:1em;width:{100 * p:.1f}%"></div>'
-        cells = "".join(left.format(escape(label)) for label in labels)
+        cells = "".join(left.format(text(label)) for label in labels)
         html.append(f'<tr>{cells}<td>{_number(p)}</td><td style="width:12em">{bar}</td></tr>')
     more = len(found.values) - _MOST_ROWS
     return [

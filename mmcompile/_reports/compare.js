@@ -10,7 +10,7 @@ for (const factor of factors) {
 const dot = (form) => html("span", { class: `dot ${form}`, title: form });
 const link = (text, click) => html("button", { class: "link", type: "button", click }, text);
 const cell = (tag, ...children) => html(tag, { class: "number" }, ...children);
-const stage = new Stage({ shown: addSizes, searched: () => list(PAGE) });
+const stage = new Stage({ shown: addSizes, closed: () => list(state.rows), searched: () => list(PAGE) });
 
 function colour() {
   const counts = new Map(forms.map((form) => [form, 0]));

@@ -9,7 +9,7 @@ from mmcompile._backends.emit.source import Export
 from mmcompile._ir import DecisionGraph, Evidence, Factor, Network, NoisyMax, Table
 from mmcompile._passes.rewrite import in_form
 from mmcompile._reports.drawing import stage
-from mmcompile._reports.drawing.cards import Card, Row, text
+from mmcompile._reports.drawing.cards import Row, text
 from mmcompile._reports.drawing.network import Posteriors, variable_card
 from mmcompile._reports.drawing.outline import Outline
 from mmcompile._reports.drawing.parameters import describe
@@ -45,7 +45,7 @@ def as_html(title: str, explorer: Explorer) -> str:
     for v, variable in enumerate(network.variables):
         cards[v] = variable_card(variable, v, posteriors, evidence, len(variable.states))
         if v not in fixed.hard and v in live and len(cards[v].rows) < len(variable.states):
-            cards[v] = Card(variable.name, [Row(state, 0, "") for state in variable.states])
+            cards[v] = cards[v]._replace(rows=[Row(state, 0, "") for state in variable.states])
     if fixed.hard or fixed.soft:
         notes = [*notes, f"Fixed evidence: {_listed(network, fixed)}."]
     setup = {

@@ -49,6 +49,9 @@ def test_a_click_shows_the_gate_and_the_decision_graph(show):
     assert sorted(page.texts("#parameters .test .name text")) == ["lung", "tub"]
     assert page.texts("#parameters .numbers tr")[1:4] == ["leak (no cause)0", "lung = yes1", "tub = yes1"]
     assert "noisy-ornoisy-or41" in page.texts(".sizes tr")
+    assert page.texts("#factors .selected button") == ["either"]
+    page.one("#close").click()
+    assert not page.texts("#factors .selected, #network .selected")
 
 
 def test_an_undirected_factor_is_a_node_of_its_own(show, pytestconfig):

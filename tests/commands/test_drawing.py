@@ -88,6 +88,12 @@ def test_names_stay_text_in_a_notebook():
     assert set(cards(fragment)) == {*names[:3], "a\\x00\\n\\ud800", *names[4:]}
 
 
+def test_a_joint_spells_out_control_characters_in_a_notebook():
+    network = mmcompile.build({"a\nb": {"states": ["<b>", "c\td"], "table": [0.25, 0.75]}})
+    fragment = mmcompile.compile(network, task="joint", query=["a\nb"]).run()._repr_html_()
+    assert re.findall('left">([^<]*)<', fragment) == ["a\\nb", "&lt;b&gt;", "c\\td"]
+
+
 def test_a_network_with_no_factors_or_no_variables():
     assert list(cards(draw(Network((Variable("a", ("x",)),), ())))) == ["a"]
     assert cards(draw(Network((), ()))) == {}

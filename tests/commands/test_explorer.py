@@ -127,6 +127,21 @@ def test_by_keyboard_alone(show):
     )
 
 
+def test_escape_closes_the_details_wherever_the_focus_is(show):
+    page = show("example:asia", "-e", "xray=yes")
+    page.click("lung")
+    page.one("#findings button").click()
+    assert page.one("#detail").is_displayed()
+    ActionChains(page.browser).send_keys(Keys.ESCAPE).perform()
+    assert not page.one("#detail").is_displayed()
+
+
+def test_soft_evidence_is_marked_on_a_variable_that_shows_no_posterior(show, tmp_path):
+    (tmp_path / "e.json").write_text(json.dumps({"xray": {"yes": 0.9, "no": 0.1}}))
+    page = show("example:asia", "--evidence", str(tmp_path / "e.json"), "-q", "lung")
+    assert page.texts("#network .soft .name title") == ["xray"]
+
+
 def test_details_have_the_gate_and_live_neighbours(show, tmp_path):
     model = diagnosis(tmp_path, 5, 2)
     page = show(model)

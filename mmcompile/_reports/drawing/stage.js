@@ -22,7 +22,10 @@ function html(tag, attributes, ...children) {
 }
 
 class Stage {
-  /** `hooks.row` gets a node and the number of a row that is pressed; `hooks.shown` follows new details. */
+  /**
+   * `hooks.row` gets a node and the number of a row that is pressed.
+   * `hooks.shown` and `hooks.closed` follow the details, and `hooks.searched` the search box.
+   */
   constructor(hooks) {
     this.hooks = hooks;
     this.links = readData("links");
@@ -57,13 +60,13 @@ class Stage {
     byId("stage").addEventListener("click", ({ target }) => press(target));
     byId("stage").addEventListener("keydown", (event) => {
       const { key, target } = event;
-      if (key === "Escape") this.close();
       if (!target.matches(".card [tabindex]") || !["Enter", " ", "ArrowUp", "ArrowDown"].includes(key)) return;
       event.preventDefault();
       const parts = [...target.parentNode.querySelectorAll("[tabindex]")];
       if (key.startsWith("Arrow")) parts[parts.indexOf(target) + (key === "ArrowUp" ? -1 : 1)]?.focus();
       else press(target);
     });
+    addEventListener("keydown", ({ key }) => key === "Escape" && this.close());
     byId("as-map").onclick = () => {
       this.setView(false);
       if (this.cards.size) this.centre(this.selected ?? this.links.start);
@@ -186,6 +189,7 @@ class Stage {
     byId("detail").hidden = true;
     byId("detail").classList.remove("raised");
     this.mark(undefined, []);
+    this.hooks.closed?.();
   }
 
   mark(node, near) {
