@@ -10,6 +10,7 @@ import numpy as np
 from pgmpy.factors.discrete import DiscreteFactor
 
 from mmcompile._api.results import Result
+from mmcompile._engine.answers import Batch
 from mmcompile._engine.arguments import Numbers, make_settings
 from mmcompile._engine.batches import answer_rows
 from mmcompile._engine.engine import Engine
@@ -36,6 +37,14 @@ def _contents(model: Any, is_bayesian: bool) -> tuple[Any, ...]:
 
 def _copied(mapping: dict[Any, Any]) -> dict[Any, Any]:
     return {key: copy(value) for key, value in mapping.items()}
+
+
+def answer_possible_rows(engine: Engine, rows: EvidenceRows) -> Batch:
+    """Only impossible rows are left in the batch's `errors`. Any other failure is raised."""
+    batch = answer_rows(engine, rows)
+    if causes := set(batch.errors.values()) - {str(ImpossibleEvidenceError())}:
+        raise LimitError(min(causes))
+    return batch
 
 
 class Snapshot:
@@ -165,9 +174,7 @@ class Subprogram:
         for first in range(0, count, _ROWS_AT_ONCE):
             cases = np.unravel_index(np.arange(first, min(count, first + _ROWS_AT_ONCE)), shape)
             states = np.column_stack(np.broadcast_arrays(*cases, *hard.values())).astype(np.int32)
-            batch = answer_rows(self._engine, EvidenceRows(columns, states))
-            if causes := set(batch.errors.values()) - {str(ImpossibleEvidenceError())}:
-                raise LimitError(min(causes))
+            batch = answer_possible_rows(self._engine, EvidenceRows(columns, states))
             found.append(np.delete(batch.log10, list(batch.errors)))
         log10 = np.concatenate(found)
         if not log10.size:

@@ -11,13 +11,12 @@ import pandas
 from pgmpy.factors.discrete import TabularCPD
 from pgmpy.inference import ApproxInference, Inference
 
-from mmcompile._api.live import Snapshot
+from mmcompile._api.live import Snapshot, answer_possible_rows
 from mmcompile._engine.answers import Batch
 from mmcompile._engine.arguments import Numbers
-from mmcompile._engine.batches import answer_rows
 from mmcompile._engine.engine import Engine
 from mmcompile._engine.request import Request
-from mmcompile._errors import ImpossibleEvidenceError, LimitError, ModelWarning
+from mmcompile._errors import ImpossibleEvidenceError, ModelWarning
 from mmcompile._ir import MISSING, Evidence, EvidenceRows, IntArray, Network, Table
 from mmcompile._jobs.ancestral import draw_variable
 from mmcompile._jobs.conflict import naming_conflicts
@@ -49,10 +48,12 @@ def predict(
     if stochastic:
         sampler = Sampler(snapshot.network, Evidence(), snapshot.settings, rows.variables)
         states = _draw_each(sampler, rows.states, len(snapshot.names), generator(seed))
-        _warn_of_impossible(data, np.flatnonzero(states[0] == MISSING).tolist())
+        impossible = np.flatnonzero(states[0] == MISSING).tolist()
     else:
-        batch = _answer(snapshot, "mpe", (), rows, data)
+        batch = _answer(snapshot, "mpe", (), rows)
         states = np.stack([most_probable(batch, span) for *_, span in batch.request.layout.spans])
+        impossible = list(batch.errors)
+    _warn_of_impossible(data, impossible)
     states[list(rows.variables)] = np.where(
         rows.states.T == MISSING, states[list(rows.variables)], rows.states.T
     )
@@ -64,7 +65,9 @@ def predict_probability(model: Any, data: Any) -> Any:
     """As `model.predict_probability(data)`: columns `VARIABLE_STATE` for the variables without a column."""
     snapshot, rows, absent = _read(model, data, by_position=False)
     names = [f"{snapshot.names[v]}_{state}" for v in absent for state in snapshot.states[v]]
-    return pandas.DataFrame(_answer(snapshot, "mar", absent, rows, data).values, data.index, names)
+    batch = _answer(snapshot, "mar", absent, rows)
+    _warn_of_impossible(data, list(batch.errors))
+    return pandas.DataFrame(batch.values, data.index, names)
 
 
 def simulate(
@@ -107,24 +110,31 @@ def simulate(
             raise ValueError(
                 "`partial_samples` needs `n_samples` rows, and no variable of `do` or `evidence`"
             )
-        network = set_priors(network, {v: np.ones(network.sizes[v]) for v in rows.variables})
-        sampler = Sampler(network, known, snapshot.settings, rows.variables)
-        if ((states := _draw_each(sampler, rows.states, len(snapshot.names), random)) == MISSING).any():
-            raise ImpossibleEvidenceError("the evidence is impossible for a row of `partial_samples`")
+        states = _completed(snapshot, network, known, rows, random)
     codes = dict(zip(snapshot.names, enumerate(states)))
     for v, table in gaps:
         name = snapshot.names[v]
         codes |= {f"{name}_full": codes[name]} if return_full else {}
-        codes[name] = (
-            v,
-            np.where(draw_variable(table, table.scope[-1], states, random), MISSING, codes[name][1]),
-        )
+        is_hidden = draw_variable(table, table.scope[-1], states, random)
+        codes[name] = v, np.where(is_hidden, MISSING, codes[name][1])
     shown = {name: own for name, own in codes.items() if include_latents or name not in model.latents}
     columns = {
         name: pandas.Categorical.from_codes(own, pandas.Index(snapshot.states[v], tupleize_cols=False))
         for name, (v, own) in shown.items()
     }
     return _frame(columns, pandas.RangeIndex(n_samples))
+
+
+def _completed(
+    snapshot: Snapshot, network: Network, known: Evidence, rows: EvidenceRows, random: np.random.Generator
+) -> IntArray:
+    """A draw for each partial sample, whose cells are set from outside."""
+    network = set_priors(network, {v: np.ones(network.sizes[v]) for v in rows.variables})
+    sampler = Sampler(network, known, snapshot.settings, rows.variables)
+    states = _draw_each(sampler, rows.states, len(snapshot.names), random)
+    if (states == MISSING).any():
+        raise ImpossibleEvidenceError("the evidence is impossible for a row of `partial_samples`")
+    return states
 
 
 def _normalised(snapshot: Snapshot) -> Network:
@@ -167,13 +177,9 @@ def _rows(snapshot: Snapshot, data: Any, by_position: bool) -> EvidenceRows:
     return EvidenceRows(variables, states.T)
 
 
-def _answer(snapshot: Snapshot, task: str, query: Numbers, rows: EvidenceRows, data: Any) -> Batch:
+def _answer(snapshot: Snapshot, task: str, query: Numbers, rows: EvidenceRows) -> Batch:
     request = Request.of(snapshot.network, task, query, Evidence(), snapshot.settings.memory)
-    batch = answer_rows(Engine.of(request, snapshot.settings), rows)
-    if causes := set(batch.errors.values()) - {str(ImpossibleEvidenceError())}:
-        raise LimitError(min(causes))
-    _warn_of_impossible(data, list(batch.errors))
-    return batch
+    return answer_possible_rows(Engine.of(request, snapshot.settings), rows)
 
 
 def _warn_of_impossible(data: Any, rows: list[int]) -> None:
@@ -182,7 +188,7 @@ def _warn_of_impossible(data: Any, rows: list[int]) -> None:
         message = (
             f"{len(rows)} of {len(data)} rows are impossible, and get NaN; the first has the index {first}"
         )
-        warnings.warn(message, ModelWarning, stacklevel=4)
+        warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def _draw_each(sampler: Sampler, cases: IntArray, variables: int, random: np.random.Generator) -> IntArray:

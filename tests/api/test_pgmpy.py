@@ -16,6 +16,7 @@ import mmcompile
 from mmcompile._api import live
 from mmcompile._engine import plans as planning
 from mmcompile.pgmpy import VariableElimination as Ours
+from mmcompile.pgmpy import predict, predict_probability
 
 QUIET = {"show_progress": False}
 NAMES = [list("ABCDEFG"), [3, 0, 6, 1, 5, 2, 4], [1, "1", 2.5, frozenset("x"), "a b", b"b", -1]]
@@ -282,6 +283,18 @@ def test_pickles_and_predict():
     cases = pandas.DataFrame({"xray": ["yes", "no", "yes"], "smoke": ["yes", "no", "no"]})
     ours, theirs = (MODEL.predict(cases, algo=algo, n_jobs=2) for algo in (Ours, Theirs))
     pandas.testing.assert_frame_equal(ours, theirs, check_like=True)
+
+
+def test_a_warning_of_impossible_rows_points_at_the_call():
+    cases = pandas.DataFrame({"tub": ["no", "yes"], "either": ["no", "no"]})
+    with pytest.warns(mmcompile.ModelWarning, match="1 of 2 rows .* index 1") as caught:
+        found = (
+            predict(MODEL, cases),
+            predict(MODEL, cases, stochastic=True),
+            predict_probability(MODEL, cases),
+        )
+    assert [own.filename for own in caught if own.category is mmcompile.ModelWarning] == [__file__] * 3
+    assert [frame.iloc[:, -1].isna().tolist() for frame in found] == [[False, True]] * 3
 
 
 def test_the_torch_backend_keeps_float64():
