@@ -27,7 +27,7 @@ class Evidence:
     def of(cls, network: Network, named: Mapping[Any, Any]) -> "Evidence":
         """From `{variable: state}` or `{variable: {state: likelihood}}`. Names are compared as text.
 
-        `None`, NaN and pandas' `NA` leave a variable unobserved.
+        `None`, NaN and pandas' `NA` leave a variable unobserved, unless they spell one of its states.
         """
         evidence, numbers = cls({}, {}), network.numbers
         for name, value in named.items():
@@ -40,7 +40,10 @@ class Evidence:
             elif isinstance(value, Mapping):
                 evidence.soft[number] = _likelihoods(network, number, value)
             elif str(value) in network.variables[number].states:
-                message = f"{value} leaves {name!r} unobserved; for its state of that name, give '{value}'"
+                evidence.hard[number] = network.state(number, str(value))
+                message = (
+                    f"{value} is taken as the state '{value}' of {name!r}; if it is unobserved, leave it out"
+                )
                 warnings.warn(message, ModelWarning, stacklevel=4)
         return evidence
 

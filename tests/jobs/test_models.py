@@ -110,8 +110,13 @@ def test_a_gap_is_no_evidence():
     program = mmcompile.compile(mmcompile.build(RAIN))
     for gap in None, math.nan, pandas.NA:
         assert program.run({"Wet": gap, "Rain": "yes"}).evidence == {"Rain": "yes"}
-    with pytest.warns(mmcompile.ModelWarning, match="give 'None'"):
-        assert not mmcompile.compile(TEXT.replace("é", "None")).run({"A": None}).evidence
+
+
+@pytest.mark.parametrize("gap", [None, math.nan, pandas.NA])
+def test_a_gap_that_spells_a_state_is_that_state(gap):
+    with pytest.warns(mmcompile.ModelWarning, match=f"taken as the state '{gap}' of 'A'"):
+        result = mmcompile.compile(TEXT.replace("é", str(gap))).run({"A": gap})
+    assert result.evidence == {"A": str(gap)} and result.pe == pytest.approx(0.75)
 
 
 def test_what_a_result_shows():
