@@ -83,6 +83,7 @@ class Program:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        self._settings = engine.plans.settings if engine.plans.has_model else None
 
     def __repr__(self) -> str:
         request = self._engine.request
@@ -93,10 +94,10 @@ class Program:
 
         `time` sets this run's limit in seconds, as it does for all runs in `compile`.
         """
-        engine = self._engine if time is None else _within(self._engine, time)
+        engine = _within(self._engine, time)
         known = one_case(engine.request.network, evidence)
         try:
-            return Result(engine.answer(known), engine.plans.settings)
+            return Result(engine.answer(known), self._settings)
         except ImpossibleEvidenceError as error:
             from mmcompile._jobs.conflict import diagnosed
 
@@ -117,7 +118,7 @@ class Program:
         batch = answer_rows(engine, rows_of(rows, engine.request.network, columns))
         warn_of_labels(engine.request, batch.rows.variables)
         if not hasattr(rows, "iloc"):
-            return BatchResult(batch)
+            return BatchResult(batch, self._settings)
         frame = frame_of_batch(batch, copy=False)
         frame.index = rows.index
         return frame

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmcompile._engine.answers import Answer, Batch
-from mmcompile._engine.arguments import make_settings
 from mmcompile._engine.request import Request
+from mmcompile._errors import LimitError
 from mmcompile._ir import Array
 from mmcompile._planner import Settings
 
@@ -22,6 +22,7 @@ class Result:
     """The answer for one case. Which attributes it has depends on the task."""
 
     def __init__(self, answer: Answer, settings: Settings | None = None) -> None:
+        """`settings` are for further questions to the model, so a stored plan has none."""
         self._answer, self._settings = answer, settings
 
     @property
@@ -38,6 +39,7 @@ class Result:
     @property
     def pe(self) -> float:
         """P(e). Past float64's range it is 0 or `inf`, and only `log10_pe` tells."""
+        _expect(self._answer.request, "pe", "pr", "mar", "joint")
         with np.errstate(over="ignore", under="ignore"):
             return float(np.power(10.0, self.log10_pe))
 
@@ -71,7 +73,9 @@ class Result:
         from mmcompile._jobs.assignments import log10_posterior
 
         _expect(self._answer.request, "posterior", "mpe", "mmap")
-        return 10 ** log10_posterior(self._answer, self._settings or make_settings("auto", None, None, 0))
+        if self._settings is None:
+            raise LimitError("a stored plan for the best assignment cannot give P(e)")
+        return 10 ** log10_posterior(self._answer, self._settings)
 
     @property
     def exact(self) -> bool:
@@ -125,8 +129,8 @@ class Result:
 class BatchResult:
     """The answers for many cases. `batch[i]` is a row's `Result`, or raises that row's error."""
 
-    def __init__(self, batch: Batch) -> None:
-        self._batch = batch
+    def __init__(self, batch: Batch, settings: Settings | None) -> None:
+        self._batch, self._settings = batch, settings
         self.errors: dict[int, str] = dict(batch.errors)
         """Why each row that has no answer has none. Its numbers are NaN."""
 
@@ -142,7 +146,7 @@ class BatchResult:
     def __getitem__(self, row: int) -> Result:
         if not -len(self) <= operator.index(row) < len(self):
             raise IndexError(f"there is no row {row} in a batch of {len(self)}")
-        return Result(self._batch.answer(operator.index(row) % len(self)))
+        return Result(self._batch.answer(operator.index(row) % len(self)), self._settings)
 
     @property
     def exact(self) -> np.ndarray:

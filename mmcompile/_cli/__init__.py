@@ -144,9 +144,8 @@ def main() -> NoReturn:
         print("mmcompile: interrupted", file=sys.stderr, flush=True)
         os._exit(130)
     except OSError as error:
-        is_invalid = (
-            error.errno == errno.EINVAL and error.filename is None
-        )  # Windows's word for a closed pipe
+        # This is Windows's word for a closed pipe.
+        is_invalid = error.errno == errno.EINVAL and error.filename is None
         if isinstance(error, BrokenPipeError) or (_machine.IS_WINDOWS and is_invalid):
             os._exit(141)
         print(f"mmcompile: error: {error}", file=sys.stderr, flush=True)

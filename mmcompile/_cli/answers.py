@@ -100,7 +100,8 @@ def _show_one(options: shared.Options, answer: Answer, engine: Engine) -> None:
     elif kind == "json":
         output(options.output, [json.dumps(answer.to_dict()), "\n"])
     else:
-        output(options.output, [as_text(answer, engine.plans.settings), "\n"])
+        settings = engine.plans.settings if engine.plans.has_model else None
+        output(options.output, [as_text(answer, settings), "\n"])
 
 
 def _show_many(options: shared.Options, batches: Iterable[Batch], threads: int) -> None:

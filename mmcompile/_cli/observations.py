@@ -1,5 +1,6 @@
 """The words after `-e`, `--do` and `-q`."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +26,8 @@ def observation(flag: str, text: str, network: Network) -> Evidence:
     """`VAR=STATE`, or `VAR=STATE:0.8,STATE:0.2`. Names may hold `=` themselves, so every cut is tried."""
     cuts = [(text[:at], text[at + 1 :]) for at, character in enumerate(text) if character == "="]
     if not cuts:
-        raise QuestionError(f"{flag} {text}: expected VAR=STATE")
+        hint = "; a file goes after --evidence" if flag == "-e" and os.path.isfile(text) else ""
+        raise QuestionError(f"{flag} {text}: expected VAR=STATE{hint}")
     known = [cut for cut in cuts if cut[0] in network.numbers]
     fitting = [
         (name, state) for name, state in known if state in network.variables[network.number(name)].states

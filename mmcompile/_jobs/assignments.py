@@ -3,7 +3,7 @@
 from mmcompile._engine.answers import Answer
 from mmcompile._engine.engine import Engine
 from mmcompile._engine.request import Request
-from mmcompile._errors import Error, LimitError
+from mmcompile._errors import Error
 from mmcompile._ir import Evidence
 from mmcompile._planner import Settings, make_quick_plan
 
@@ -11,9 +11,7 @@ _QUICK = 0.25  # nominal seconds
 
 
 def log10_posterior(answer: Answer, settings: Settings) -> float:
-    """log10 P(assignment | e)."""
-    if not answer.request.network.factors:
-        raise LimitError("a stored plan for the best assignment cannot give P(e)")
+    """log10 P(assignment | e). The answer must not be a stored plan's, whose network lacks the factors."""
     return min(0.0, answer.log10 - Engine.of(_total(answer, settings), settings).answer(Evidence()).log10)
 
 

@@ -41,7 +41,7 @@ def naming_conflicts(network: Network, evidence: Evidence, settings: Settings) -
 def diagnosed(error: ImpossibleEvidenceError, engine: Engine, evidence: Evidence) -> Error:
     """The error of one run. A stored plan has no factors to search, and a time limit leaves no time."""
     request = engine.request
-    if engine.limit or not request.network.factors:
+    if engine.limit or not engine.plans.has_model:
         return error
     diagnose = partial(_diagnose, request.network, request.with_fixed(evidence), engine.plans.settings)
     return ImpossibleEvidenceError(*error.args, diagnose=diagnose)

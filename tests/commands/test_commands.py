@@ -127,6 +127,7 @@ def test_awkward_names_stay_text(command):
         ("infer example:alarn", "did you mean 'alarm'?"),
         ("infer cases.csv", "cases.csv:1"),
         ("infer rain.mm -e Lawn", "-e Lawn: expected VAR=STATE"),
+        ("infer rain.mm -e cases.csv", "a file goes after --evidence"),
         ("infer rain.mm -e Lwan=wet", "-e Lwan=wet: unknown variable 'Lwan'; did you mean 'Lawn'?"),
         ("infer rain.mm -e Lawn=Wet", "did you mean 'wet'?"),
         ("infer rain.mm -e Lawn=wet -e Lawn=dry", "other evidence already"),
@@ -157,6 +158,18 @@ def test_bad_input_gets_its_place_and_cause(command, line, message):
 def test_wrong_usage_has_status_2(line):
     with pytest.raises(SystemExit, match="2"):
         run(line.split())
+
+
+def test_a_stored_plan_claims_no_posterior_for_its_assignment(command):
+    command("emit rain.mm --task mpe --observe Lawn -o plan.json")
+    assert f"P(assignment | e) = {0.2 / WET:.6f}" in command("infer rain.mm --task mpe -e Lawn=wet").out
+    out = command("replay plan.json -e Lawn=wet").out
+    assert "P(assignment, e) = 0.2 " in out and "| e" not in out
+    program = mmcompile.load_plan("plan.json")
+    for result in program.run({"Lawn": "wet"}), program.run_batch([{"Lawn": "wet"}])[0]:
+        assert "| e" not in str(result) + result._repr_html_()
+        with pytest.raises(mmcompile.LimitError, match="a stored plan"):
+            _ = result.posterior
 
 
 def test_any_memory_limit_is_taken(command):

@@ -142,6 +142,15 @@ def test_what_a_result_shows():
     assert all("<img" in shown._repr_html_() for shown in (found, best, mmcompile.build(RAIN)))
 
 
+def test_a_model_without_factors_is_no_stored_plan():
+    network = mmcompile.build({"A": {"states": NO_YES}, "B": {"states": [1, 2, 3]}})
+    program = mmcompile.compile(network, task="mpe")
+    assert program.run().posterior == pytest.approx(1 / 6)
+    assert program.run_batch([{"A": "no"}])[0].posterior == pytest.approx(1 / 3)
+    with pytest.raises(mmcompile.ImpossibleEvidenceError, match="rules out 'A'"):
+        program.run({"A": {"no": 0, "yes": 0}, "B": 1})
+
+
 def test_a_large_answer_is_short_in_a_notebook():
     network = mmcompile.build({v: {"states": NO_YES, "table": [0.5, 0.5]} for v in range(1000)})
     for task, query in ("mar", None), ("joint", range(12)):
