@@ -42,9 +42,7 @@ def detect(source: Source) -> str:
     if text.startswith("version https://git-lfs", at):
         raise source.error(None, "this is a Git LFS pointer, not the model; fetch it with 'git lfs pull'")
     if word.isdigit():
-        if re.search(r"/\*\s*probabilities", text, re.IGNORECASE):
-            return "ergo"
-        return "fg"
+        return "ergo" if re.search(r"/\*\s*probabilities", text, re.IGNORECASE) else "fg"
     found = shown(text[at : at + 30].partition("\n")[0])
     raise source.error(at, f"this is not a model in {_FORMATS} format: it begins with {found}")
 

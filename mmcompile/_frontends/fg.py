@@ -9,7 +9,7 @@ import numpy as np
 from mmcompile._errors import Error
 from mmcompile._frontends.layouts import first_fastest
 from mmcompile._frontends.parser import parse
-from mmcompile._frontends.source import Source
+from mmcompile._frontends.source import Source, has_extension
 from mmcompile._frontends.stream import Stream
 from mmcompile._ir import Array, Network
 
@@ -32,7 +32,7 @@ def read_fg(source: Source) -> Network:
         stream = Stream(source, parse("fg", source))
         factors = _factors(stream)
     except Error:
-        if source.name.lower().removesuffix(".gz").endswith(".fg") or re.match(_LAYOUT, source.text):
+        if has_extension(source.name, ".fg") or re.match(_LAYOUT, source.text):
             raise
         raise source.error(
             None,

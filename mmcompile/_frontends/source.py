@@ -39,8 +39,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, gzipped or not, with no byte-order mark and with \\n for every line end."""
     name = os.fspath(path)
     with reading(name), open(name, "rb") as file:
-        if os.fstat(file.fileno()).st_size > MAX_BYTES:
-            raise LimitError(_too_large(name))
+        check_size(os.fstat(file.fileno()).st_size, name)
         return text_of(file, name)
 
 
@@ -49,15 +48,14 @@ def text_of(file: IO[Any], name: str) -> str:
     with reading(name):
         if isinstance(file.read(0), str):
             text = file.read(MAX_BYTES + 1)
-            if len(text) > MAX_BYTES:
-                raise LimitError(_too_large(name))
+            check_size(len(text), name)
         else:
             data = _read_bytes(file, name)
             refuse_other_kinds(data, name)
             text = _decode(data, name)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise ModelError(f"{name}: this is binary data; only plain text is read, gzipped or not")
+        raise not_text(name)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     refuse_arff(text, name)
@@ -81,11 +79,20 @@ def reading(name: str) -> Iterator[None]:
 
 def refuse_other_kinds(data: bytes | bytearray, name: str) -> None:
     """By the start of a file."""
-    if b"\0" in data and name.lower().removesuffix(".gz").endswith(".neta"):
+    if b"\0" in data and has_extension(name, ".neta"):
         raise ModelError(f"{name}: this is Netica's binary format; have Netica save it as .dne")
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
-            raise ModelError(f"{name}: this is {kind}; only plain text is read, gzipped or not")
+            raise not_text(name, kind)
+
+
+def not_text(name: str, kind: str = "binary data") -> ModelError:
+    return ModelError(f"{name}: this is {kind}; only plain text is read, gzipped or not")
+
+
+def has_extension(name: str, *extensions: str) -> bool:
+    """In any case, and before any `.gz`."""
+    return name.lower().removesuffix(".gz").endswith(extensions)
 
 
 def refuse_arff(text: str, name: str) -> None:
@@ -104,26 +111,25 @@ def _similar_file(name: str) -> str:
     return f"; did you mean {os.path.join(folder, close[0])!r}?" if close and close[0] != base else ""
 
 
-def _too_large(name: str) -> str:
-    return f"{name}: the file is too large: the limit is {MAX_BYTES >> 20} MiB"
+def check_size(size: int, name: str, remark: str = "") -> None:
+    if size > MAX_BYTES:
+        raise LimitError(f"{name}: the file is too large: the limit is {MAX_BYTES >> 20} MiB{remark}")
 
 
 def _read_bytes(file: IO[bytes], name: str) -> bytearray:
-    too_large = _too_large(name)
-    data = _joined(iter(lambda: file.read(_CHUNK), b""), too_large)  # a pipe has no size to look up
+    data = _joined(iter(lambda: file.read(_CHUNK), b""), name)  # a pipe has no size to look up
     for _ in range(2):  # some servers compress a .gz file again
         if data.startswith(GZIP):
             pieces = (bytes(data[at : at + _PACKED]) for at in range(0, len(data), _PACKED))
-            data = _joined(gunzip(pieces), f"{too_large}, also after decompression")
+            data = _joined(gunzip(pieces), name, ", also after decompression")
     return data
 
 
-def _joined(pieces: Iterator[bytes], too_large: str) -> bytearray:
+def _joined(pieces: Iterator[bytes], name: str, remark: str = "") -> bytearray:
     data = bytearray()
     for piece in pieces:
         data += piece
-        if len(data) > MAX_BYTES:
-            raise LimitError(too_large)
+        check_size(len(data), name, remark)
     return data
 
 
@@ -154,7 +160,15 @@ def _decode(data: bytearray, name: str) -> str:
         return data.decode()
     except UnicodeError:
         if b"\0" not in data:
-            warn(f"{name}: not UTF-8, so it is read as Latin-1; if names look wrong, save it as UTF-8")
+            warn_of_latin1(name)
+    return from_latin1(data)
+
+
+def warn_of_latin1(name: str) -> None:
+    warn(f"{name}: not UTF-8, so it is read as Latin-1; if names look wrong, save it as UTF-8")
+
+
+def from_latin1(data: bytes | bytearray) -> str:
     try:
         return data.decode("cp1252")  # Latin-1 as Windows writes it
     except UnicodeError:

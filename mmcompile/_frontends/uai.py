@@ -10,7 +10,7 @@ from mmcompile._frontends.builder import Scope
 from mmcompile._frontends.layouts import first_fastest, pyagrum_warning
 from mmcompile._frontends.parser import parse
 from mmcompile._frontends.rows import REFUSED_PAST
-from mmcompile._frontends.source import Source
+from mmcompile._frontends.source import Source, has_extension
 from mmcompile._frontends.stream import Stream
 from mmcompile._ir import Array, Network, Table
 
@@ -20,7 +20,7 @@ _MAX_ROOTS = 2**10  # tables that one table of logarithms may become
 
 def has_logarithms(name: str) -> bool:
     """Only its extension tells toulbar2's variant, whose numbers are the natural logarithms of weights."""
-    return name.lower().removesuffix(".gz").endswith(".lg")
+    return has_extension(name, ".lg")
 
 
 def read_uai(source: Source, *, pyagrum_order: bool = False) -> Network:

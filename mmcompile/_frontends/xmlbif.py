@@ -55,7 +55,7 @@ def _is_child_slowest(document: Document, root: Element, network: Element) -> bo
             "<BIF> has no VERSION, so tables are read as in 0.2, with the child slowest, though the tags are "
             'those of 0.3; if the child is fastest, add VERSION="0.3"',
         )
-    if not version.startswith(("0.1", "0.2", "0.3")) and version:
+    if version and not version.startswith(("0.1", "0.2", "0.3")):
         raise document.error(root.at, f"XMLBIF version {shown(version)} is not known; 0.2 and 0.3 are")
     return not version.startswith("0.3")
 

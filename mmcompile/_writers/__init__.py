@@ -38,9 +38,9 @@ def write(
     if module == "uai" and file.lower().removesuffix(".gz").endswith(".lg"):
         raise ModelError(f"{file}: a file of this name is read as logarithms; end its name in .uai")
     writer = import_module(f"{__name__}.{module}")
-    notes = [f"left out, since the reader does not keep them: {_listed(network.omitted)}"] * bool(
-        network.omitted
-    )
+    notes = []
+    if network.omitted:
+        notes.append(f"left out, since the reader does not keep them: {_listed(network.omitted)}")
     lines = writer.portable_lines(network, notes) if markov else writer.lines(network, notes)
     write_text(file, _within_limits(file, lines, module in ("xmlbif", "xdsl")))
     _warn(f"{file}: {note}" for note in notes)

@@ -15,7 +15,7 @@ from mmcompile._errors import ModelError, QuestionError
 from mmcompile._files import import_pyarrow
 from mmcompile._frontends.evidence import text
 from mmcompile._frontends.evidence.rows import Schema
-from mmcompile._frontends.source import read_text, reading, refuse_arff
+from mmcompile._frontends.source import has_extension, read_text, reading, refuse_arff
 from mmcompile._ir import Evidence, EvidenceRows, Network
 
 Path = str | os.PathLike[str]
@@ -133,7 +133,6 @@ def _read(path: str, schema: Schema) -> Generator[Evidence | EvidenceRows, None,
 
 def _parse(source: text.Text, schema: Schema) -> Iterator[Evidence | EvidenceRows]:
     head, file, network = source.head.decode(), source.name, schema.network
-    name = file.lower().removesuffix(".gz")
     if not head.strip():
         raise QuestionError(f"{file}: the file is empty")
     refuse_arff(head, file)
@@ -142,10 +141,10 @@ def _parse(source: text.Text, schema: Schema) -> Iterator[Evidence | EvidenceRow
 
         return json_cases(source, schema)
     # A table whose names are all numbers can look like a UAI file, and only its extension tells.
-    if not name.endswith((".csv", ".tsv")):
+    if not has_extension(file, ".csv", ".tsv"):
         from mmcompile._frontends.evidence.uai import is_numbers, parse_evid
 
-        is_evid = name.endswith(".evid")
+        is_evid = has_extension(file, ".evid")
         looks_so = is_numbers(head, is_evid) and (is_evid or not _is_header(head, network))
         if looks_so and is_numbers(whole := source.whole(), is_evid):
             return iter([parse_evid(whole, file, network)])

@@ -1,16 +1,16 @@
 """Cases as spreadsheets save them: a column per variable and a row per case."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmcompile._errors import ModelWarning, QuestionError
+from mmcompile._errors import QuestionError
 from mmcompile._frontends.evidence.column import Column
 from mmcompile._frontends.evidence.header import Header, fault_of, find_header
 from mmcompile._frontends.evidence.rows import Headings, Schema, block_height
-from mmcompile._frontends.evidence.text import Text, check_size
+from mmcompile._frontends.evidence.text import Text
+from mmcompile._frontends.source import check_size, warn
 from mmcompile._ir import EvidenceRows
 from mmcompile._native.core.text import split
 
@@ -71,11 +71,10 @@ class _EmptyRows:
 
     def warn(self, file: str) -> None:
         if self._count:
-            message = (
+            warn(
                 f"{file}:{self._first}: empty rows are skipped ({self._count} in all); "
                 "to make one a case without evidence, write NA in a cell"
             )
-            warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def csv_blocks(source: Text, schema: Schema) -> Iterator[EvidenceRows]:

@@ -1,7 +1,6 @@
 """Cases held in memory: pandas frames, NumPy arrays and sequences of mappings."""
 
 import sys
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -9,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mmcompile._errors import ModelWarning, QuestionError
+from mmcompile._errors import QuestionError
 from mmcompile._frontends.evidence.column import Column
 from mmcompile._frontends.evidence.names import variable_names
 from mmcompile._frontends.evidence.rows import Headings, Schema
+from mmcompile._frontends.source import warn
 from mmcompile._ir import MISSING, EvidenceRows, Network
 
 _LOST_BY_PANDAS = frozenset({"None", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan"})
@@ -115,7 +115,7 @@ def _from_frame(frame: Any, schema: Schema) -> EvidenceRows:
 
     rows = Headings(names, column, schema, "").rows(len(frame), column, _row, series.__getitem__)
     if doubts:
-        warnings.warn(doubts[0], ModelWarning, stacklevel=2)
+        warn(doubts[0])
     return rows
 
 

@@ -9,7 +9,8 @@ from mmcompile._errors import QuestionError
 from mmcompile._files import import_pyarrow
 from mmcompile._frontends.evidence.column import Column
 from mmcompile._frontends.evidence.rows import Headings, Schema, block_height
-from mmcompile._frontends.evidence.text import PIECE, check_size
+from mmcompile._frontends.evidence.text import PIECE
+from mmcompile._frontends.source import check_size
 from mmcompile._ir import EvidenceRows
 
 

@@ -1,7 +1,6 @@
 """From named columns of cells to `EvidenceRows`: what CSV files, frames and arrays have in common."""
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -9,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mmcompile._errors import ModelWarning, QuestionError
+from mmcompile._errors import QuestionError
 from mmcompile._frontends.evidence.column import Column
 from mmcompile._frontends.evidence.names import Slips, States, folded, is_gap, variable_names
+from mmcompile._frontends.source import warn
 from mmcompile._ir import MISSING, Coded, EvidenceRows, IntArray, Network, Variable
 
 _BAD = -2
@@ -110,7 +110,7 @@ class Headings:
         """Warns once if further rows have something in a column that was left out."""
         if late := [at for at in self._dropped if any(columns(at).texts())]:
             self._dropped = []
-            _warn(f"{self._header}column {late[0] + 1} has no heading and starts empty, so it is left out")
+            warn(f"{self._header}column {late[0] + 1} has no heading and starts empty, so it is left out")
 
     def forget(self, rows: EvidenceRows, shifted: Iterable[int]) -> None:
         """In rows whose cells may be in the wrong columns, only the first, often an ID, is passed through."""
@@ -180,15 +180,11 @@ class Headings:
         self._has_warned = True
         states = self._network.variables[v].states
         listed = ", ".join(map(repr, states[:_LISTED])) + (", ..." if len(states) > _LISTED else "")
-        _warn(
+        warn(
             f"{self._header}column {self._names[at]!r} holds values such as {values[0]}, and none is a "
             f"state's name ({listed}), so those rows have no answer; "
             "only an integer array gives states by number"
         )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def _owner_of_states(column: Column, absent: list[Variable]) -> str | None:
@@ -210,4 +206,4 @@ def _warn_of_passed(names: list[str], absent: list[Variable], header: str) -> No
         close = get_close_matches(folded(name[:200]), known, n=1, cutoff=0.75)
         listed.append(repr(name) + (f" (did you mean {known[close[0]]!r}?)" if close else ""))
     text = ", ".join(listed) + (", ..." if len(names) > _LISTED else "")
-    _warn(f"{header}columns that name no variable are passed through, and are not evidence: {text}")
+    warn(f"{header}columns that name no variable are passed through, and are not evidence: {text}")

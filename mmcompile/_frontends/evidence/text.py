@@ -7,9 +7,17 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO
 
-from mmcompile._errors import LimitError, QuestionError
-from mmcompile._files import MAX_BYTES
-from mmcompile._frontends.source import GZIP, gunzip, marked_encoding, refuse_other_kinds, warn
+from mmcompile._errors import QuestionError
+from mmcompile._frontends.source import (
+    GZIP,
+    check_size,
+    from_latin1,
+    gunzip,
+    marked_encoding,
+    not_text,
+    refuse_other_kinds,
+    warn_of_latin1,
+)
 
 PIECE = 2**20
 _HEAD_LINES = 128  # enough for a title, a header and some cases
@@ -81,22 +89,15 @@ class Text:
         is_first = True
         for piece in _whole_lines(pieces, name):
             if b"\0" in piece:
-                raise QuestionError(f"{name}: this is binary data; only plain text is read, gzipped or not")
+                raise not_text(name)
             while is_first and piece.startswith(codecs.BOM_UTF8):
                 piece = piece[len(codecs.BOM_UTF8) :]
             if not _is_utf8(piece):
                 if not self._has_warned:
-                    warn(
-                        f"{name}: not UTF-8, so it is read as Latin-1; if names look wrong, save it as UTF-8"
-                    )
-                piece, self._has_warned = b"\n".join(map(_from_latin1, piece.split(b"\n"))), True
+                    warn_of_latin1(name)
+                piece, self._has_warned = b"\n".join(map(_as_utf8, piece.split(b"\n"))), True
             is_first = False
             yield piece
-
-
-def check_size(size: int, name: str) -> None:
-    if size > MAX_BYTES:
-        raise LimitError(f"{name}: the file is too large: the limit is {MAX_BYTES >> 20} MiB")
 
 
 def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
@@ -140,11 +141,6 @@ def _is_utf8(text: bytes) -> bool:
         return False
 
 
-def _from_latin1(line: bytes) -> bytes:
+def _as_utf8(line: bytes) -> bytes:
     """Each line is judged alone, since the earlier ones may be answered already."""
-    if _is_utf8(line):
-        return line
-    try:
-        return line.decode("cp1252").encode()  # Latin-1 as Windows writes it
-    except UnicodeError:
-        return line.decode("latin-1").encode()
+    return line if _is_utf8(line) else from_latin1(line).encode()
