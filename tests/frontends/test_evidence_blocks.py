@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+import os
 import random
 import warnings
 from pathlib import Path
@@ -176,3 +177,36 @@ def test_parquet_columns_of_every_type(tmp_path, monkeypatch):
     assert found.states.tolist() == [[2, 2, -1, -1], [-1, 0, 1, -1], [-1] * 4] * 10
     assert "e: row 30: variable 'Season' has no state 'Fall'" in found.errors[29]
     assert found.passed["weights"].to_pylist() == columns["weights"]
+
+
+class WindowsPipe(io.FileIO):
+    """It claims that it can seek, and does nothing when asked to."""
+
+    def seekable(self):
+        return True
+
+    def seek(self, *_):
+        return 0
+
+    tell = seek
+
+
+@pytest.mark.parametrize("kind", ["csv", "json lines", "parquet"])
+def test_a_pipe_is_never_sought_in(kind, monkeypatch):
+    seasons = ["Winter", "Spring", "Summer"] * 50
+    if kind == "parquet":
+        arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+        parquet.write_table(arrow.table({"Season": seasons}), stored := io.BytesIO())
+        content = stored.getvalue()
+    else:
+        lines = ["Season", *seasons] if kind == "csv" else [json.dumps({"Season": x}) for x in seasons]
+        content = "\n".join(lines).encode()
+    outlet, inlet = os.pipe()
+    os.write(inlet, content)  # it fits a pipe of any system
+    os.close(inlet)
+    in_small_pieces(monkeypatch, 64)
+    with io.TextIOWrapper(io.BufferedReader(WindowsPipe(outlet))) as pipe:
+        monkeypatch.setattr("sys.stdin", pipe)
+        found = joined(list(open_evidence("-", GREENHOUSE)))
+    states = GREENHOUSE.variables[GREENHOUSE.numbers["Season"]].states
+    assert [states[state] for (state,) in found.states] == seasons

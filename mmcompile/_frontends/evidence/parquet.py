@@ -9,7 +9,7 @@ from mmcompile._errors import QuestionError
 from mmcompile._files import import_pyarrow
 from mmcompile._frontends.evidence.column import Column
 from mmcompile._frontends.evidence.rows import Headings, Schema, block_height
-from mmcompile._frontends.evidence.text import PIECE
+from mmcompile._frontends.evidence.text import PIECE, can_seek
 from mmcompile._frontends.source import check_size
 from mmcompile._ir import EvidenceRows
 
@@ -17,7 +17,7 @@ from mmcompile._ir import EvidenceRows
 def parquet_blocks(file: BinaryIO, start: bytes, name: str, schema: Schema) -> Iterator[EvidenceRows]:
     """`start` has been read from the file. Columns that are passed through keep their types."""
     arrow = import_pyarrow(name)
-    if not file.seekable():  # the description of the columns stands at the end
+    if not can_seek(file):  # the description of the columns stands at the end
         file, pipe = io.BytesIO(), file
         while start:
             file.write(start)

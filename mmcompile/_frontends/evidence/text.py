@@ -3,6 +3,7 @@
 import codecs
 import math
 import os
+import stat
 from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO
@@ -31,7 +32,7 @@ class Text:
         """`start` has been read from the file."""
         self.name, self._file, self._taken = name, file, len(start)
         self._origin, self._size = None, 0
-        if file.seekable():
+        if can_seek(file):
             self._origin = file.tell() - len(start)
             self._size = file.seek(0, os.SEEK_END) - self._origin
             file.seek(self._origin + len(start))
@@ -98,6 +99,14 @@ class Text:
                 piece, self._has_warned = b"\n".join(map(_as_utf8, piece.split(b"\n"))), True
             is_first = False
             yield piece
+
+
+def can_seek(file: BinaryIO) -> bool:
+    """On Windows a pipe claims that it can, and then loses what was buffered."""
+    try:
+        return stat.S_ISREG(os.fstat(file.fileno()).st_mode) and file.seekable()
+    except OSError:  # it is in memory
+        return file.seekable()
 
 
 def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
