@@ -3,6 +3,7 @@
 import io
 import operator
 import os
+import re
 from typing import Any
 
 from mmcompile._errors import ModelError
@@ -60,6 +61,8 @@ def _source_of(source: Any) -> Source:
 def _is_text(source: str) -> bool:
     """Several lines, or one that ends as a statement or an XML element does, and no file of that name."""
     own = source.strip()
+    if re.fullmatch(r"(?s)[A-Za-z]:[^ ].*|[^ {}<>]*\.[A-Za-z]+", own):  # a path, as in "models\net.bif"
+        return False
     return ("\n" in own or (" " in own and own.endswith(("}", ">")))) and not os.path.lexists(source)
 
 

@@ -11,6 +11,7 @@ import zlib
 from contextlib import suppress
 from typing import Any
 
+from mmcompile import _machine
 from mmcompile._errors import Error
 from mmcompile._files import write_atomically
 from mmcompile._grammars import __path__ as _package_folders
@@ -44,9 +45,12 @@ def load_tables(name: str) -> dict[str, Any]:
 
 def _cache_folders() -> list[str]:
     """Beside the bytecode or, where the installation is read-only, in the user's cache."""
-    # A relative XDG_CACHE_HOME is void, and `expanduser` leaves the `~` of a user with no home.
-    user = filter(os.path.isabs, [os.environ.get("XDG_CACHE_HOME", ""), os.path.expanduser("~/.cache")])
-    return [os.path.join(_FOLDER, "__pycache__"), *(os.path.join(own, "mmcompile") for own in list(user)[:1])]
+    folders = [os.path.join(_FOLDER, "__pycache__")]
+    stated = os.environ.get("LOCALAPPDATA" if _machine.IS_WINDOWS else "XDG_CACHE_HOME", "")
+    # A relative folder is void, and `expanduser` leaves the `~` of a user with no home.
+    if user := next(filter(os.path.isabs, [stated, os.path.expanduser("~/.cache")]), None):
+        folders.append(os.path.join(user, "mmcompile"))
+    return folders
 
 
 def _checksum(grammar: str, body: bytes) -> bytes:

@@ -69,10 +69,8 @@ def reading(name: str) -> Iterator[None]:
         yield
     except Error:
         raise
-    except FileNotFoundError:
-        raise ModelError(f"{name}: no such file{_similar_file(name)}") from None
     except (OSError, ValueError) as error:  # a path with a zero byte is a ValueError
-        raise ModelError(f"{name}: cannot read: {getattr(error, 'strerror', None) or error}") from None
+        raise ModelError(_why_unreadable(name, error)) from None
     except (zlib.error, EOFError) as error:
         raise ModelError(f"{name}: the gzip data is damaged: {error}") from None
 
@@ -100,6 +98,17 @@ def refuse_arff(text: str, name: str) -> None:
         raise ModelError(f"{name}: this is data in Weka's ARFF format, which is not read; save it as CSV")
 
 
+def _why_unreadable(name: str, error: Exception) -> str:
+    if (control := re.search(r"[\x01-\x1f]", name)) and not os.path.lexists(name):
+        advice = "in Python, put r before a string that has backslashes"
+        return f"{name!r}: no such file, and its name holds the character {control[0]!r}; {advice}"
+    if isinstance(error, FileNotFoundError):
+        return f"{name}: no such file{_similar_file(name)}"
+    if os.path.isdir(name):  # Windows says that permission is denied
+        return f"{name}: cannot read: it is a folder"
+    return f"{name}: cannot read: {getattr(error, 'strerror', None) or error}"
+
+
 def _similar_file(name: str) -> str:
     from difflib import get_close_matches
 
@@ -108,7 +117,7 @@ def _similar_file(name: str) -> str:
         close = get_close_matches(base, os.listdir(folder or os.curdir), n=1, cutoff=0.8)
     except OSError:
         return ""
-    return f"; did you mean {os.path.join(folder, close[0])!r}?" if close and close[0] != base else ""
+    return f"; did you mean '{os.path.join(folder, close[0])}'?" if close and close[0] != base else ""
 
 
 def check_size(size: int, name: str, remark: str = "") -> None:

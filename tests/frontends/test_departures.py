@@ -96,9 +96,13 @@ def test_other_formats_are_named(name, content, says, tmp_path):
         read(tmp_path / name)
 
 
-def test_the_cache_is_never_in_a_relative_folder(monkeypatch, tmp_path):
-    monkeypatch.setenv("XDG_CACHE_HOME", "cache")
-    monkeypatch.setattr("os.path.expanduser", lambda path: path.replace("~", str(tmp_path)))
+@pytest.mark.parametrize(("is_windows", "variable"), [(False, "XDG_CACHE_HOME"), (True, "LOCALAPPDATA")])
+def test_the_users_cache_is_the_systems_and_never_relative(is_windows, variable, monkeypatch, tmp_path):
+    monkeypatch.setattr("mmcompile._machine.IS_WINDOWS", is_windows)
+    monkeypatch.setenv(variable, str(tmp_path))
+    assert grammar._cache_folders()[1:] == [str(tmp_path / "mmcompile")]
+    monkeypatch.setenv(variable, "cache")
+    monkeypatch.setattr("os.path.expanduser", lambda path: str(tmp_path / path.removeprefix("~/")))
     assert grammar._cache_folders()[1:] == [str(tmp_path / ".cache" / "mmcompile")]
     monkeypatch.setattr("os.path.expanduser", lambda path: path)
     assert grammar._cache_folders()[1:] == []

@@ -78,8 +78,16 @@ def test_what_is_not_text(data, says, saved):
 def test_missing_and_unreadable_files(tmp_path):
     with pytest.raises(ModelError, match="no such file"):
         read(tmp_path / "absent.bif")
-    with pytest.raises(ModelError, match="cannot read"):
+    with pytest.raises(ModelError, match="cannot read: it is a folder"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize("path", ["C:\\my models\net", "C:\\data\alarm.bif", "models\net.bif", "m.bif\n"])
+def test_a_backslash_that_python_took_for_an_escape(path):
+    with pytest.raises(
+        ModelError, match=r"no such file, and its name holds the character '\\[nx].*put r before"
+    ):
+        read(path)
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
