@@ -9,8 +9,8 @@ _BY_FIRST_WORD = {
     "markov": "uai",
     "probability": "bif",
     **dict.fromkeys(["format", "cpt", "factor"], "mm"),
-    **dict.fromkeys(["net", "class", "node", "discrete", "continuous", "decision", "utility"], "net"),
-    **dict.fromkeys(["potential", "temporal"], "net"),
+    **dict.fromkeys(["net", "class", "node", "discrete", "continuous", "utility"], "net"),
+    **dict.fromkeys(["potential", "temporal", "function", "instance"], "net"),
     "bnet": "dne",
     **dict.fromkeys(["belief", "diagnostic", "trouble"], "dsc"),
 }
@@ -33,6 +33,9 @@ def detect(source: Source) -> str:
         )
     if word in _BY_FIRST_WORD:
         return _BY_FIRST_WORD[word]
+    if word == "decision":  # a block in NET, and a bare statement in .mm
+        is_block = re.compile(r"\w++(?:\s|%.*+|//.*+)++[^\s{}\"#]++(?:\s|%.*+|//.*+)*+\{").match(text, at)
+        return "net" if is_block else "mm"
     if word in ("network", "variable"):
         return _bif_or_mm(text, at)
     if text[at] == "<":

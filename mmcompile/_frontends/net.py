@@ -16,6 +16,10 @@ from mmcompile._ir import Network, Variable
 _STRING = r'"((?>(?:[^"\\]++|\\(?s:.))*))"'
 _COMMENT = r"(?:%|//).*"
 _READ = ("states", "data")
+_REFUSED = {
+    "temporal": "this is a temporal clone; Hugin's dynamic networks are not read, so have Hugin unroll it",
+    "instance": "this is an instance of another class; only networks of one class are read",
+}
 
 Attribute = Sequence[Token]  # its name and its value
 _Value = tuple[str, int]  # its text and its place
@@ -43,9 +47,8 @@ class _Blocks:
     def class_attribute(self, *attribute: Token) -> None:
         self.builder.properties += self._properties([attribute])
 
-    def temporal(self, rest: Token) -> None:
-        cause = "this is a temporal clone; Hugin's dynamic networks are not read, so have Hugin unroll it"
-        raise self.builder.error(rest.start(), cause)
+    def refused(self, rest: Token) -> None:
+        raise self.builder.error(rest.start(), _REFUSED[rest[1].lower()])
 
     def net(self, *attributes: Attribute) -> None:
         for name, value in attributes:

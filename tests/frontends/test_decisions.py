@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from reading import CRUST, DIALECTS, warning
+from reading import CRUST, DIALECTS, parse, warning
 
 import mmcompile
 from mmcompile._cli import run
@@ -104,3 +104,17 @@ def test_formats_that_tell_the_loss(extension, scale, tmp_path):
     evidence = {"1": "1", "2": "0"} if extension == "uai" else {"Oven": "hot", "Crust": "pale"}
     found = mmcompile.compile(tmp_path / f"m.{extension}", task="pr").run(evidence).log10_pe
     assert 10**found == pytest.approx(scale * PALE["hot"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "decision D\nvariable D { a, b }",
+        'decision "D" # {\nfactor table { 1 } variable D { a, b }',
+        'decision D{ states = ("a" "b"); }',
+        'DECISION D % the first\n{ states = ("a" "b"); }',
+    ],
+)
+def test_a_file_may_begin_with_a_decision(text):
+    network = parse(text)
+    assert network.decisions == (0,) and network.variables[0].states == ("a", "b")

@@ -87,6 +87,8 @@ def test_logarithms(name, tmp_path):
         ("m.xml", b'<xbifns:XMLBIF xmlns:xbifns="x" version="0.6"/>', "UnBBayes"),
         ("m.neta", b"\x01\0\0\x07", "Netica's binary"),
         ("m.net", b"class C { temporal discrete node T_A : A; }", "temporal clone"),
+        ("m.net", b"class C { instance I : D (a = b; c = d) {} }", "instance of another class"),
+        ("m.net", b"function F {}", "'F' is a function node"),
         ("m.net", b"class C { ; }", "an attribute"),
     ],
 )
