@@ -130,7 +130,18 @@ def unroll_by_names(source: Source, network: Network, slices: int | None) -> Net
             "the model is not dynamic, so it has no slices: it has no plate, and no names such as X0 and Xt"
         )
         raise source.error(None, cause)
+    _warn_of_unpaired(source, names, copies)
     return unroll(source, network, copies, slices)
+
+
+def _warn_of_unpaired(source: Source, names: Sequence[str], copies: Sequence[Copy]) -> None:
+    """A last `t` may be no mark, as in `Weight`."""
+    paired = {copy.node for copy in copies if copy.slice == 0}
+    for name, copy in zip(names, copies):
+        if name.endswith("t") and copy.node not in paired:
+            cause = f"{shown(name)} ends in 't', so it is taken for {shown(copy.node)} in each later slice"
+            source.warn(None, f"{cause}; if it exists only once, rename it")
+            return
 
 
 def _bracketed(name: str) -> Copy:

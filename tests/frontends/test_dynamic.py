@@ -120,3 +120,10 @@ def test_two_slices_marked_by_their_names():
     assert {name: own["a"] for name, own in found.items()} == pytest.approx(
         {"C": 0, "X_0": 1, "X_1": 0.5, "X_2": 0.25, "X_3": 0.125}
     )
+
+
+def test_a_word_that_only_ends_in_t_gets_a_warning():
+    text = """variable Weight { a } variable X0 { a } variable Xt { a }
+        cpt Weight table { 1 } cpt X0 table { 1 } cpt Xt | Weight table { 1 }"""
+    with pytest.warns(mmcompile.ModelWarning, match="'Weight' ends in 't', so it is taken for 'Weigh'"):
+        assert list(names(read(parse(text), slices=2))) == ["X_0", "Weigh_1", "X_1"]
