@@ -2,6 +2,7 @@
 
 from mmcompile._api.converting import convert
 from mmcompile._cli import options as shared
+from mmcompile._cli.outputs import check_outputs
 from mmcompile._cli.question import network_of
 from mmcompile._ir.plan import FORMS
 
@@ -23,6 +24,7 @@ def configure(parser: shared.Parser) -> None:
 
 
 def run(options: shared.Options) -> int:
+    check_outputs(options.output)
     network = network_of(options)
     convert(network, options.output, markov=options.markov, form=options.form, tolerance=options.tolerance)
     return 0

@@ -12,6 +12,7 @@ from mmcompile._writers.text import number, rows
 _BARE = re.compile(r"[\w.+<>=-]+(/[\w.+<>=-]+)*")
 _KEYWORD = "network|variable|probability|property|type|discrete|default|table"
 _PYAGRUM_VARIABLE = re.compile(rf"(?!({_KEYWORD})$)([0-9]+[A-Za-z_]|[A-Za-z_])[A-Za-z0-9_.-]*")
+_NOT_FOR_PGMPY = re.compile(r"[,(){}]")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 
 
@@ -29,6 +30,7 @@ def lines(network: Network, notes: list[str]) -> Iterator[str]:
         s for v in variables for s in v.states if not _INTEGER.fullmatch(s)
     ]
     note_unreadable("pyAgrum", [word for word in words if not _PYAGRUM_VARIABLE.fullmatch(word)], notes)
+    note_unreadable("pgmpy", [word for word in words if _NOT_FOR_PGMPY.search(word)], notes)
     names = [_quoted(variable.name) for variable in variables]
     states = [[_quoted(state) for state in variable.states] for variable in variables]
 

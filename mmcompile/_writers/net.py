@@ -13,6 +13,7 @@ _KEYWORDS = re.compile(
 )
 _ATTRIBUTES = re.compile(r"(?i)states|state_values|subtype|position|name|node_size|data")
 _PGMPY_STATE = re.compile(r"(?!.*(//|/\*|[(),\"\\]))[!-~]+")
+_PYAGRUM_STATE = re.compile(r"(?!.*[\"\\])[ -~]+")
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
 
@@ -41,6 +42,7 @@ def lines(network: Network, notes: list[str]) -> Iterator[str]:
     network = fit(as_cpts(network, "NET", notes, keeps_decisions=True), _SPELLING, notes)
     states = [state for variable in network.variables for state in variable.states]
     note_unreadable("pgmpy", [state for state in states if not _PGMPY_STATE.fullmatch(state)], notes)
+    note_unreadable("pyAgrum", [state for state in states if not _PYAGRUM_STATE.fullmatch(state)], notes)
     yield f"net\n{{\n  name = {_string(network.name)};"
     yield from _attributes(network.properties)
     yield "}"

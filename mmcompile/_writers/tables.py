@@ -14,7 +14,7 @@ from mmcompile._writers.chains import MAX_ENTRIES, gate_chain, graph_chain, prod
 from mmcompile._writers.text import some
 
 ROW_EXACT = 1e-12  # readers leave a row alone if its sum is this close to 1
-_ROW_RESCALED = 0.02  # and refuse it past this
+_ROW_RESCALED = 0.02 + 1e-9  # and refuse it past this
 _WIDE = (2**16, 2**14, 2**12, 2**10, 2**8)  # a structured factor with more entries becomes a chain
 _MAX_TABULATED = 2**20  # the first of those limits applies that keeps all such tables within this
 

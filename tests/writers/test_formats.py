@@ -172,8 +172,18 @@ def test_rows_that_do_not_sum_to_one(convert):
     for extension in ("uai", "mm"):
         assert bits(convert(network(0.5, 0.7), extension)[0]) == bits(network(0.5, 0.7))
     assert "rows miss a sum of 1 by up to 0.0001" in convert(network(0.5, 0.4999), "bif")[1]
+    with pytest.warns(ModelWarning, match="sums to 0.98"):  # the most that readers take
+        assert convert(network(0.49, 0.49), "bif")[0].factors[0].values.tolist() == [0.5, 0.5]
     with pytest.raises(ModelError, match="the CPT of 'X0' is off by 0.2"):
         convert(network(0.5, 0.7), "net")
+
+
+@pytest.mark.parametrize(
+    ("extension", "state", "peer"), [("bif", "(a)", "pgmpy"), ("net", "doré", "pyAgrum")]
+)
+def test_a_name_that_a_peer_silently_misreads(convert, extension, state, peer):
+    back, notes = convert(bayesian([Variable("A", (state, "b"))]), extension)
+    assert names(back) == [("A", (state, "b"))] and f"{peer} may not read: {state!r};" in notes
 
 
 @pytest.mark.parametrize(
