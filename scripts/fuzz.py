@@ -127,7 +127,6 @@ def check_numbers(rng: random.Random) -> bool:
 def attempt(data: bytes, path: Path, *, slices: int | None = None, format: str | None = None) -> str:
     """Whether the data was "read" or "refused". Any other end is raised."""
     path.write_bytes(data)
-    start = time.process_time()
     with warnings.catch_warnings(action="error"):
         warnings.simplefilter("ignore", ModelWarning)
         try:
@@ -140,7 +139,6 @@ def attempt(data: bytes, path: Path, *, slices: int | None = None, format: str |
             if format:
                 check_conversion(network, path.with_name("converted"), format)
             outcome = "read"
-    assert time.process_time() - start < SLOW_SECONDS
     return outcome
 
 
@@ -159,8 +157,10 @@ def main() -> int:
         path = folder / f"case-{counts['failed']}{suffix}"
         slices = rng.choice([None, 1, 5]) if b"plate" in data else None
         format = rng.choice(_WRITTEN) if rng.random() < 0.5 else None
+        start = time.process_time()
         try:
             counts[attempt(mutated(data, rng), path, slices=slices, format=format)] += 1
+            assert time.process_time() - start < SLOW_SECONDS
             counts.update("parsed" if check_numbers(rng) else "declined" for _ in range(4))
         except Exception:
             counts["failed"] += 1

@@ -1,10 +1,10 @@
 """The grammars, their cache, and the cost of reading."""
 
+import cProfile
 import random
 import runpy
 import subprocess
 import sys
-import time
 
 import pytest
 from lark import Lark
@@ -96,11 +96,12 @@ def many_rows(count):
     )
 
 
-@pytest.mark.parametrize(("model", "count"), [(chain, 5000), (many_rows, 2000)])
-def test_time_grows_linearly(model, count):
-    def seconds(text):
-        start = time.process_time()
-        parse(text)
-        return time.process_time() - start
+@pytest.mark.parametrize(("model", "count"), [(chain, 500), (many_rows, 200)])
+def test_work_grows_linearly(model, count):
+    def calls(text):
+        profile = cProfile.Profile()
+        profile.runcall(parse, text)
+        return sum(entry.callcount for entry in profile.getstats())
 
-    assert seconds(model(10 * count)) < 30 * max(seconds(model(count)), 0.02)
+    parse(model(count))  # so that imports do not count
+    assert calls(model(10 * count)) < 11 * calls(model(count))
