@@ -14,7 +14,7 @@ CASES = [{"xray": "yes"}, {"xray": "no"}, {"lung": "yes", "either": "no"}]
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"task": "mpe"}, {"task": "joint", "query": ["tub", "lung"]}, {"tolerance": 0.01}]
+    "options", [{}, {"task": "mpe"}, {"task": "joint", "query": ["tub", "smoke"]}, {"tolerance": 0.01}]
 )
 def test_a_pickled_program_keeps_its_plans(monkeypatch, options):
     program = mmcompile.compile("example:asia", ["xray"], **options)

@@ -77,6 +77,7 @@ def check_rows(seed, task, structured):
 
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("route", ["tables", "clauses", "slices"])
+@pytest.mark.filterwarnings("ignore:the column .* is taken as evidence")
 def test_every_row_equals_brute_force(monkeypatch, seen, task, route):
     if route == "clauses":
         force_structure(monkeypatch, clauses=True)
@@ -148,6 +149,7 @@ def test_extreme_ranges_equal_exact_fractions(monkeypatch, seen, task, form):
 
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("kind", ["zeros", "extreme", "clauses"])
+@pytest.mark.filterwarnings("ignore:the column .* is taken as evidence")
 def test_a_row_has_the_same_bits_in_any_company(monkeypatch, seen, task, kind):
     if kind == "clauses":
         force_structure(monkeypatch, clauses=True)

@@ -124,6 +124,7 @@ def test_the_bound_of_a_tolerance_holds(monkeypatch, route):
 
 
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.filterwarnings("ignore:the column .* is taken as evidence")
 def test_a_batch_with_missing_cells_equals_single_runs(task):
     for seed in range(15):
         rng = np.random.default_rng(seed)

@@ -116,6 +116,7 @@ def test_rewrites_that_run_out_of_work_leave_a_right_formula(monkeypatch, share)
 
 
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.filterwarnings("ignore:the column .* is taken as evidence")
 def test_batches(monkeypatch, task):
     force(monkeypatch)
     for seed in range(6):

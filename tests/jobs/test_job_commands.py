@@ -104,6 +104,7 @@ def test_do(command):
     assert "rules out 'Wet' = 'no'" in command("infer m.mm --do Wet=yes -e Wet=no", 1).err
 
 
+@pytest.mark.filterwarnings("ignore:.*utilities are left out")
 def test_a_decision_must_be_made(command):
     model, state = shlex.quote(str(DECIDED)), mmcompile.info(DECIDED)["variables"]["Oven"]["states"][0]
     assert "decision" in command(f"sample {model} -n 5", 1).err
