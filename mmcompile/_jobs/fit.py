@@ -40,6 +40,9 @@ def fit(
 ) -> Fit:
     """Takes exactly `iterations` steps, or else goes on until the likelihood settles."""
     _check(network, prior, iterations)
+    if kept := [network.variables[f.scope[-1]].name for f in network.factors if isinstance(f, Product)]:
+        names = ", ".join(map(repr, kept[:8])) + ", ..." * (len(kept) > 8)
+        _warn(f"a CPT that is a product has no rows to learn, and keeps its numbers: {names}")
     data, parameters = Data(network, blocks, file), Parameters(network)
     expectation = Expectation(parameters, data, settings, iterations or _USUAL_STEPS)
     maximisation, values = _Maximisation(parameters, prior), parameters.values
@@ -68,9 +71,6 @@ def _check(network: Network, prior: object, iterations: object) -> None:
         raise QuestionError(f"the iterations must be a whole number, at least 0, not {iterations!r}")
     if not network.is_bayesian:
         raise QuestionError("only a Bayesian network can be fitted: this model has factors that are no CPTs")
-    if kept := [network.variables[f.scope[-1]].name for f in network.factors if isinstance(f, Product)]:
-        names = ", ".join(map(repr, kept[:8])) + ", ..." * (len(kept) > 8)
-        _warn(f"a CPT that is a product has no rows to learn, and keeps its numbers: {names}")
 
 
 def _warn(message: str) -> None:
