@@ -1,4 +1,4 @@
-"""Check the native core under other compilers and on ARM, and check the installs. See docs/building.md."""
+"""Check the native core under other compilers and systems, and check the installs. See docs/building.md."""
 
 import argparse
 import os
@@ -8,10 +8,12 @@ import tempfile
 from pathlib import Path
 
 import compilers
+import emulators
 import installs
 from tools import ROOT
 
-CHECKS = {**compilers.CHECKS, **installs.CHECKS}
+BUILDS = compilers.CHECKS | emulators.CHECKS
+CHECKS = BUILDS | installs.CHECKS
 
 
 def main() -> int:
@@ -34,7 +36,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as temporary:
         work = (options.keep or Path(temporary)).resolve()
         os.chdir(ROOT)
-        for name in options.checks or (compilers.CHECKS if options.quick else CHECKS):
+        for name in options.checks or (BUILDS if options.quick else CHECKS):
             (work / name).mkdir(parents=True, exist_ok=True)
             try:
                 outcome = CHECKS[name](work / name, options)

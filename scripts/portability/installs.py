@@ -7,9 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 from zipfile import ZipFile
 
-from tools import ROOT, environment_with, run
-
-MAIN_JOB = ROOT / "scripts" / "main_job.py"
+from tools import MAIN_JOB, ROOT, environment_with, run
 
 
 def wheel(work: Path, _: Namespace) -> str:

@@ -6,6 +6,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+MAIN_JOB = ROOT / "scripts" / "main_job.py"
 
 
 def run(*command: str | Path, cwd: Path | None = None, **environment: str) -> None:
