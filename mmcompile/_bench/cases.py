@@ -1,6 +1,7 @@
 """The cases of a suite: case files, models in the UAI competition's layout, or the example networks."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
@@ -158,8 +159,8 @@ def _from_model(path: Path, task: str) -> Case:
     if task in ("joint", "mmap") and (file := beside(".query")):
         case.query = [network.variables[v].name for v in read_query(str(file), network)]
     if "log10_pe" in _ANSWERS[task] and (file := beside(".PR")):
-        case.known["log10_pe"] = _solution(file, "PR")[0]
-        case.log10_tolerance = _PRINTED * max(1, abs(case.known["log10_pe"]))
+        case.known["log10_pe"] = log10 = _log10_pe(file)
+        case.log10_tolerance = _PRINTED * max(1, abs(log10 or 0))
     if task == "mar" and (file := beside(".MAR")):
         case.known["marginals"], case.tolerance = _marginals(file, case), _PRINTED
     return case
@@ -175,6 +176,14 @@ def _evidence(path: str, network: Network) -> Evidence:
 def _solution(path: Path, task: str) -> list[float]:
     words = read_text(path).rpartition("-BEGIN-")[2].split()
     return [float(word) for word in words if word != task]
+
+
+def _log10_pe(path: Path) -> float | None:
+    """`None` for impossible evidence, as in an answer."""
+    numbers = _solution(path, "PR")
+    if len(numbers) != 1 or not numbers[0] < math.inf:
+        raise Error(f"{path}: it must hold one number, the log10 of P(e)")
+    return None if numbers[0] == -math.inf else numbers[0]
 
 
 def _marginals(path: Path, case: Case) -> dict[str, dict[str, float]]:

@@ -1,5 +1,6 @@
 """One case on every engine: each gets the model in its best form, and each answer is checked."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,21 +57,28 @@ def try_case(source: str, peers: Sequence[str], limits: Limits, task: str | None
         return Outcome(name, source, trial.reference, runs)
 
 
+def _source_of(model: str, folder: Path) -> Source:
+    """Every engine gets the same uncompressed copy, under the extension that the peers go by."""
+    text = read_text(model)
+    kind = detect(Text(model, text))
+    if kind == "xml":  # the copy is UTF-8, whatever the file declared
+        text = re.sub(r"\A\s*<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', text)
+        kind = "bifxml" if "<BIF" in text else kind
+    is_logs = model.lower().removesuffix(".gz").endswith(".lg")  # only the extension tells
+    file = folder / f"model.{'LG' if is_logs else kind}"
+    if model.lower().endswith(".gz") or kind == "bif":
+        file.write_text(text, encoding="utf-8")
+    else:
+        file.symlink_to(Path(model).absolute())
+    return Source(file, kind, folder)
+
+
 class _Trial:
     def __init__(self, case: cases.Case, limits: Limits, folder: Path) -> None:
         self._case, self._limits, self._folder = case, limits, folder
         self._known = dict(case.known)
         self.reference = "given" if case.known else "none"
-        # Every engine gets the same uncompressed copy, under the extension that the peers go by.
-        text = read_text(case.model)
-        kind = detect(Text(case.model, text))
-        kind = "bifxml" if kind == "xml" and "<BIF" in text else kind
-        is_logs = case.model.lower().removesuffix(".gz").endswith(".lg")  # only the extension tells
-        self._source = Source(folder / f"model.{'LG' if is_logs else kind}", kind, folder)
-        if case.model.endswith(".gz") or kind == "bif":
-            self._source.file.write_text(text, encoding="utf-8")
-        else:
-            self._source.file.symlink_to(Path(case.model).absolute())
+        self._source = _source_of(case.model, folder)
 
     def _job(self, engine: str, own: Job) -> Job:
         limits = self._limits
@@ -105,6 +113,8 @@ class _Trial:
         peer, case = PEERS[engine], self._case
         if case.task != peer.task or case.evidence.soft:
             return Run("skipped", f"it is asked only for task {peer.task}, under hard evidence")
+        if peer.task == "mpe" and any(factor.is_signed for factor in case.network.factors):
+            return Run("skipped", "negative parameters are invalid under max")
         best: tuple[Job, Run] | None = None
         try:
             for job in (self._job(engine, own) for own in peer.jobs(case, self._source)):

@@ -11,7 +11,7 @@ import pytest
 
 import mmcompile
 from mmcompile import _cli
-from mmcompile._bench import cases, engines, neutral, summary
+from mmcompile._bench import cases, engines, neutral, summary, trial
 from mmcompile._bench.checks import difference, judge
 from mmcompile._bench.process import Run
 from mmcompile._frontends import read
@@ -92,6 +92,34 @@ def test_case_files_and_the_page(suite, capsys):
     assert data["failed"] == [odd, "lost", "nonsense"]
     page = (suite / "page.html").read_text()
     assert page.count("<svg") == 4 and "&lt;script&gt;&amp;" in page and "<script" not in page
+
+
+def test_a_result_file_holds_one_logarithm(suite):
+    def status(text, found):
+        (suite / "loop.uai.PR").write_text(text)
+        case = cases.load(str(suite / "loop.uai"), "pr")
+        judge(run := Run("ok"), {"log10_pe": found}, case.known, case)
+        return run.status
+
+    assert [status("PR -inf", found) for found in (None, -3.0)] == ["ok", "wrong"]
+    assert [status("PR -3", found) for found in (None, -3.0)] == ["wrong", "ok"]
+    for text in "PR 1 -3", "PR inf", "PR nan", "PR":
+        with pytest.raises(mmcompile.Error, match="one number"):
+            status(text, -3.0)
+
+
+def test_the_copy_of_a_compressed_model_keeps_its_names(tmp_path):
+    text = """<?xml version="1.0" encoding="ISO-8859-1"?><BIF VERSION="0.3"><NETWORK>
+        <VARIABLE><NAME>é</NAME><OUTCOME>a</OUTCOME><OUTCOME>b</OUTCOME></VARIABLE>
+        <DEFINITION><FOR>é</FOR><TABLE>0.2 0.8</TABLE></DEFINITION></NETWORK></BIF>"""
+    (tmp_path / "m.xml.gz").write_bytes(gzip.compress(text.encode("latin-1")))
+    assert read(trial._source_of(str(tmp_path / "m.xml.gz"), tmp_path).file).variables[0].name == "é"
+
+
+def test_no_peer_maximises_over_negative_parameters(tmp_path):
+    (tmp_path / "m.mm").write_text("variable A { a, b }\n" + "factor A product { A = a: -2; }\n" * 2)
+    runs = trial.try_case(str(tmp_path / "m.mm"), ["toulbar2"], trial.Limits(60, 2**32, 1, 1), "mpe").runs
+    assert [run.status for run in runs.values()] == ["error", "skipped"]
 
 
 def test_limits(capsys):
