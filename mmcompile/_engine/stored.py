@@ -12,9 +12,10 @@ from mmcompile._engine.arguments import Numbers
 from mmcompile._engine.engine import Engine
 from mmcompile._engine.plans import Plans
 from mmcompile._engine.request import Request
-from mmcompile._errors import QuestionError
+from mmcompile._errors import LimitError, QuestionError
 from mmcompile._frontends.source import read_text
 from mmcompile._ir import MISSING, Evidence, EvidenceRows, Network
+from mmcompile._machine import show_size
 from mmcompile._planner import Settings, check_fits, costs, predict_seconds
 
 
@@ -25,7 +26,14 @@ def export(plans: Plans, given: Numbers, optional: Numbers) -> Export:
     plans.check_decided(set(given) - set(optional))
     question = request.observing(tuple(sorted(set(given) - set(optional))), tuple(sorted(set(optional))))
     plan = plans.plan_for(question, costs.STORED_RUNS)
-    check_fits(plan, plans.settings)
+    try:
+        check_fits(plan, plans.settings)
+    except LimitError as error:
+        if question.task != "mmap" or plan.peak_bytes <= plans.settings.memory:
+            raise
+        # `infer` would read the answer from the joint, but a file answers only its own task.
+        other = "The plan of --task joint can be sliced further, and its largest entry is the marginal MAP"
+        raise LimitError(f"{error}. {other}") from None
     check_finite(plan)
     return Export(plan, request.hides_observed, columns)
 
@@ -41,6 +49,11 @@ class _Stored(Plans):
 
     def __init__(self, stored: Export, settings: Settings) -> None:
         plan, question = stored.plan, stored.plan.question
+        if plan.peak_bytes > settings.memory:
+            raise LimitError(
+                f"the stored plan is too large: it needs {show_size(plan.peak_bytes)} of memory, and the "
+                f"limit is {show_size(settings.memory)}; allow more, or emit it again with a smaller --memory"
+            )
         check_fits(plan, settings)
         query = () if stored.hides_observed else question.query
         network = Network(plan.variables, ())

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from emit.targets import SANITIZERS, TARGETS, assert_same, build, call, exported, opened
+from grids import grid
 from reading import DIALECTS
 
 import mmcompile
@@ -178,6 +179,23 @@ def test_negative_parameters_go_only_into_json(capsys, tmp_path):
 def test_emit_refuses(words, cause, capsys):
     status, output, message = mm(capsys, "emit", DIALECTS / "tables.mm", *words, "--target", "c")
     assert (status, output) == (1, "") and cause in message
+
+
+def test_a_marginal_map_that_fits_only_as_a_joint_says_so(capsys, tmp_path):
+    mmcompile.write(grid(12), model := tmp_path / "grid.mm")
+    words = [model, "-qv0", "-qv143", "--memory=30K"]
+    status, _, message = mm(capsys, "emit", *words, "--task=mmap", "--target=json")
+    assert status == 1 and "too large" in message and "--task joint" in message
+    joint = mmcompile.load_plan(emit(tmp_path / "plan.json", "json", *words, "--task=joint")).run().joint
+    best = json.loads(mm(capsys, "infer", *words, "--task=mmap", "--json")[1])["assignment"]
+    assert [f"s{state}" for state in np.unravel_index(np.argmax(joint), (2, 2))] == [best["v0"], best["v143"]]
+
+
+def test_replay_refuses_a_plan_past_its_memory_with_advice_that_applies(capsys, tmp_path):
+    status, _, message = mm(
+        capsys, "replay", emit(tmp_path / "plan.json", "json", "example:alarm"), "--memory=1K"
+    )
+    assert status == 1 and "the limit is 1.0 KB" in message and "emit it again" in message
 
 
 def test_replay_answers_one_case_and_rows(capsys, tmp_path):
