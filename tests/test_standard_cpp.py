@@ -12,6 +12,7 @@ PARTICULAR = {
     "a condition that platform.h does not define": r"#(?:if|elif)(?!def MM_)",
     "a type whose width differs": r"\b(?:long(?! long)(?<!long long)|wchar_t|(?<!::)ssize_t|\d+[uU]?[lL])\b",
     "a name that some systems lack": r"\b(?:aligned_alloc|posix_memalign|alloca|M_[A-Z0-9_]+|chars_format)\b",
+    "a call that loses flags on some systems": r"\bfe(?:get|set)env\b",
     "a function that reads the locale": r"\b(?:strtod|stod|atof)\b",
 }
 

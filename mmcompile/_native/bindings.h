@@ -4,11 +4,11 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <cfenv>
 #include <utility>
 
 #include "common.h"
 #include "execution/pool.h"
+#include "platform.h"
 
 namespace mm {
 
@@ -59,15 +59,12 @@ private:
 // Lets Ctrl-C through, and reports to `progress` unless that is None. Python's code runs in the floating-point
 // state of the caller, and ours gets its own back, with the flags as they were.
 inline Pulse pulse_for(py::handle progress) {
-    std::fenv_t callers;
-    std::fegetenv(&callers);
-    return Pulse([progress, callers](double done) {
+    return Pulse([progress, callers = FloatState()](double done) {
         struct Restore {
-            std::fenv_t own;
-            ~Restore() { std::fesetenv(&own); }
-        } restore;
-        std::fegetenv(&restore.own);
-        std::fesetenv(&callers);
+            FloatState own;
+            ~Restore() { own.restore(); }
+        } const restore;
+        callers.restore();
         Unlocked::locked([&] {
             bool failed = false;
             or_sleep([&] {

@@ -152,6 +152,24 @@ inline int vector_width() {
     return kPortableWidth;
 }
 
+// A thread's floating-point modes and flags, to be put back later. On x86, mingw-w64's <cfenv> would miss some.
+class FloatState {
+public:
+#ifdef MM_SSE2
+    FloatState() : state_(_mm_getcsr()) {}
+    void restore() const { _mm_setcsr(state_); }
+
+private:
+    unsigned state_;
+#else
+    FloatState() { std::fegetenv(&state_); }
+    void restore() const { std::fesetenv(&state_); }
+
+private:
+    std::fenv_t state_;
+#endif
+};
+
 // The processor's flags for a number that left the range, in this thread.
 namespace range_flags {
 #ifdef MM_SSE2
