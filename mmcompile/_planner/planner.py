@@ -45,12 +45,14 @@ class Planner:
         """Try each route whose look costs only a share of what the best draft would take to run."""
         study = self.study
         for route in self._turns():
-            stakes = max(study.seconds, min(study.seconds * self.settings.runs, costs.REUSE_SECONDS))
-            turn = min(self._most, max(seconds, stakes / costs.OUT_OF_REACH))
-            allowance = min(turn, max(costs.FREE_SECONDS, costs.LOOK_SHARE * stakes))
             if reason := route.objection(study):
                 self._settle(route, reason)
-            elif allowance >= self._need(route):
+                continue
+            best = study.seconds
+            stakes = max(best, min(best * self.settings.runs, costs.REUSE_SECONDS))
+            turn = min(self._most, max(seconds, stakes / costs.OUT_OF_REACH))
+            allowance = min(turn, max(costs.FREE_SECONDS, costs.LOOK_SHARE * stakes))
+            if allowance >= self._need(route):
                 self._draft(route, allowance)
 
     def lead(self) -> Candidate:

@@ -14,6 +14,7 @@ from mmcompile._planner.settings import Settings
 _HEURISTICS = 3  # min-fill, weighted min-fill, min-weight
 _GREEDY_SWEEPS = 100  # a greedy order takes about as long as this many sweeps
 _FIRST_SWEEPS = 128
+_THREAD_SECONDS = 1e-3  # a shorter chain is done before a second thread would pay
 _SLICE_SHARE, _SLICE_SECONDS = 0.02, 0.3  # of the run time, and at most, to settle after each slicing
 _HOT, _WARM = 1.0, 2.5  # inverse temperatures: one forgets much of the start, the other keeps its shape
 
@@ -81,7 +82,8 @@ class Search:
             report = settings.progress and partial(_report, settings.progress, self._spent / budget)
             onward = partial(self.best.anneal, sweeps, _WARM if self._turn % 2 else _HOT, self._seed())
             anew = partial(self._restart, self._turn, sweeps, self._seed())
-            self._improve(_side_by_side(onward, anew, report, settings.threads), sweeps)
+            threads = settings.threads if sweeps * self._sweep_seconds > _THREAD_SECONDS else 1
+            self._improve(_side_by_side(onward, anew, report, threads), sweeps)
             self._turn += 1
         return True
 
