@@ -43,13 +43,14 @@ class Clock(Budget):
     """One thread's budget on the wall clock. It is spent once `stop` is called."""
 
     def __init__(self, deadline: float, memory: Callable[[], int], turns: Turns) -> None:
-        self._began = self._turn_began = time.monotonic()
-        super().__init__(deadline - self._began, 0)
+        """`deadline` is by `time.monotonic`. On Windows that is too coarse to time a step by."""
+        super().__init__(deadline - time.monotonic(), 0)
+        self._began = self._turn_began = time.perf_counter()
         self._share, self._turns, self.is_stopped = memory, turns, False
 
     @property
     def used(self) -> float:
-        return time.monotonic() - self._began
+        return time.perf_counter() - self._began
 
     @property
     def memory(self) -> int:
@@ -59,9 +60,9 @@ class Clock(Budget):
         self.is_stopped = True
 
     def spend(self, seconds: float) -> None:
-        if not self.is_stopped and time.monotonic() > self._turn_began + _TURN:
+        if not self.is_stopped and time.perf_counter() > self._turn_began + _TURN:
             self._turns.give_way()
-            self._turn_began = time.monotonic()
+            self._turn_began = time.perf_counter()
         if self.is_stopped:
             raise Spent
 
