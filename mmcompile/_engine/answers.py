@@ -10,7 +10,7 @@ import numpy as np
 
 from mmcompile._engine.request import Request
 from mmcompile._errors import Error, ImpossibleEvidenceError, QuestionError
-from mmcompile._ir import MISSING, Array, Coded, Evidence, EvidenceRows
+from mmcompile._ir import Array, Coded, Evidence, EvidenceRows
 
 _IMPOSSIBLE = str(ImpossibleEvidenceError())
 IMPOSSIBLE_MODEL = "the model is impossible: it gives every case probability zero, whatever the evidence"
@@ -114,8 +114,7 @@ class Batch:
         """Or else the row's error is raised."""
         if cause := self.errors.get(row):
             raise ImpossibleEvidenceError if cause == _IMPOSSIBLE else QuestionError(cause)
-        states = zip(self.rows.variables, self.rows.states[row].tolist())
-        evidence = self.request.with_fixed(Evidence({v: state for v, state in states if state != MISSING}))
+        evidence = self.request.with_fixed(Evidence.of_row(self.rows.variables, self.rows.states[row]))
         log10, values = float(self.log10[row]), self.values[row]
         if self.bounds is None:
             return Answer(self.request, evidence, log10, values)

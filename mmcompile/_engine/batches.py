@@ -122,7 +122,7 @@ def _one_by_one(engine: Engine, variables: Numbers, states: IntArray) -> Answers
     log10, values = np.zeros(len(states)), np.zeros((len(states), engine.request.width))
     errors: dict[int, Error] = {}
     for row, case in enumerate(states):
-        evidence = Evidence({v: state for v, state in zip(variables, case.tolist()) if state != MISSING})
+        evidence = Evidence.of_row(variables, case)
         try:
             runner = engine.plans.specific(evidence)
             engine.warn_if_long(runner.plan.seconds * (len(states) - row))

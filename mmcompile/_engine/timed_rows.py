@@ -8,7 +8,7 @@ from mmcompile._engine.answers import Batch
 from mmcompile._engine.engine import Engine
 from mmcompile._engine.limit import TimeLimit
 from mmcompile._errors import Error, LimitError, QuestionError
-from mmcompile._ir import MISSING, Evidence, EvidenceRows
+from mmcompile._ir import Evidence, EvidenceRows
 
 
 def answer_each(engine: Engine, rows: EvidenceRows, limit: TimeLimit) -> Batch:
@@ -18,9 +18,8 @@ def answer_each(engine: Engine, rows: EvidenceRows, limit: TimeLimit) -> Batch:
     log10, values, bounds = np.zeros(count), np.zeros((count, request.width)), np.full((count, 2), np.nan)
     errors: dict[int, Error] = {}
     for row in sorted(set(range(count)).difference(rows.errors)):
-        case = zip(rows.variables, rows.states[row].tolist())
         try:
-            answer = engine.answer(Evidence({v: state for v, state in case if state != MISSING}))
+            answer = engine.answer(Evidence.of_row(rows.variables, rows.states[row]))
         except (LimitError, QuestionError) as error:
             errors[row] = error.with_traceback(None)
         else:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -46,6 +46,10 @@ class Evidence:
                 )
                 warnings.warn(message, ModelWarning, stacklevel=4)
         return evidence
+
+    @classmethod
+    def of_row(cls, variables: Iterable[int], states: IntArray) -> "Evidence":
+        return cls({v: state for v, state in zip(variables, states.tolist()) if state != MISSING})
 
     def named(self, network: Network) -> dict[str, Any]:
         """The inverse of `of`, in the model's order."""
