@@ -27,7 +27,8 @@ for name in '''sysconf sched_getaffinity fork getuid geteuid getgid uname getloa
     vars(os).pop(name, None)
 for name in "SIGALRM SIGKILL SIGPIPE SIGHUP SIGUSR1 alarm setitimer pthread_sigmask".split():
     vars(signal).pop(name, None)
-sys.stdout.reconfigure(encoding="cp1252", newline="\\r\\n")
+for stream in sys.stdout, sys.stderr:
+    stream.reconfigure(encoding="cp1252", newline="\\r\\n")
 warnings.filterwarnings("error", category=EncodingWarning, module="mmcompile")
 
 from mmcompile import _machine
@@ -43,6 +44,7 @@ def test_every_command_but_bench_runs_without_posix(tmp_path):
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True)
     assert done.returncode == 0 and b"sitecustomize" not in done.stderr, done.stderr.decode()
     assert done.stdout.endswith(b"works\r\n")
+    assert "warning: 庭.xdsl.gz" in done.stderr.decode()
     assert all(f'ask("{name}"' in script.read_text("utf-8") for name in set(_cli._COMMANDS) - {"bench"})
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mmcompile import _frontends, _ir
@@ -10,29 +11,26 @@ from mmcompile._errors import ModelError, QuestionError
 _Description = Mapping[str, Any]
 
 
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Network:
     """A Bayesian or Markov network: the product of its factors. `read` or `build` makes one."""
 
-    def __init__(self, content: _ir.Network) -> None:
-        if not isinstance(content, _ir.Network):
+    _content: _ir.Network
+    variables: tuple[_ir.Variable, ...] = ()  # each has a `name` and `states`
+    name: str = ""
+    properties: tuple[tuple[str, str], ...] = ()
+
+    def __init__(self, _content: _ir.Network, **labels: Any) -> None:
+        """The `labels` are the other fields, as `dataclasses.replace` passes them."""
+        if not isinstance(_content, _ir.Network):
             raise ModelError("make a Network with `mmcompile.build` or `mmcompile.read`")
-        self._content = content
+        own = replace(_content, **labels) if labels else _content
+        if own is not _content and own.sizes != _content.sizes:
+            raise ModelError("the new variables do not fit the factors; use `Network.changed`")
+        vars(self).update(_content=own, variables=own.variables, name=own.name, properties=own.properties)
 
     def __repr__(self) -> str:
         return repr(self._content)
-
-    @property
-    def name(self) -> str:
-        return self._content.name
-
-    @property
-    def variables(self) -> tuple[_ir.Variable, ...]:
-        """Each has a `name` and `states`."""
-        return self._content.variables
-
-    @property
-    def properties(self) -> tuple[tuple[str, str], ...]:
-        return self._content.properties
 
     def changed(
         self, variables: Mapping[str, _Description], factors: Iterable[_Description] | None = None

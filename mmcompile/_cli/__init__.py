@@ -133,10 +133,11 @@ def main() -> NoReturn:
         sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     if sys.stdout is None:  # closed by the shell; a command that writes only files can still run
         sys.stdout = _Closed()
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
-        if _machine.IS_WINDOWS and "PYTHONIOENCODING" not in os.environ:  # a pipe gets what a file would
-            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+            if _machine.IS_WINDOWS and "PYTHONIOENCODING" not in os.environ:  # a pipe gets what a file would
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     try:
         status = run(sys.argv[1:], time.process_time())
         sys.stdout.flush()

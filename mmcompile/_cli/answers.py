@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmcompile._cli import options as shared
-from mmcompile._cli.outputs import check_outputs, format_of_answers, output
+from mmcompile._cli.outputs import check_answers_output, format_of_answers, output
 from mmcompile._engine.answers import Answer, Batch, columns_of
 from mmcompile._engine.engine import Engine
 from mmcompile._errors import ImpossibleEvidenceError, QuestionError
@@ -34,8 +34,7 @@ def add_output(parser: shared.Parser) -> None:
 
 def check_output(options: shared.Options) -> None:
     """Refuse an output that cannot be written, before the work."""
-    check_outputs(options.output)
-    _format(options)
+    check_answers_output(options.output, options.json, options.csv)
 
 
 def _format(options: shared.Options) -> str:

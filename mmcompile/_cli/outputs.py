@@ -2,9 +2,10 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterable
 
-from mmcompile._errors import Error
+from mmcompile._errors import Error, ModelWarning
 from mmcompile._files import check_writable, import_pyarrow, write_text
 
 _KINDS = {"csv": "csv", "json": "json", "jsonl": "json", "parquet": "parquet", "pq": "parquet"}
@@ -27,17 +28,20 @@ def output(path: str | None, lines: Iterable[str]) -> None:
 
 def format_of_answers(path: str | None, as_json: bool, as_csv: bool) -> str:
     """`json`, `table` or `text`. A flag counts for more than the name."""
-    ending = _ending(path)
-    kind = _KINDS.get(ending)
+    kind = _KINDS.get(_ending(path))
     if as_json or (kind == "json" and not as_csv):
         return "json"
     if kind == "parquet":
         _check_parquet(str(path), as_csv)
-    if kind or as_csv:
-        return "table"
-    if ending in _NOT_WRITTEN:
-        raise Error(f"{path}: answers are not written as .{ending}; use .csv, .json, .parquet or .txt")
-    return "text"
+    return "table" if kind or as_csv else "text"
+
+
+def check_answers_output(path: str | None, as_json: bool, as_csv: bool) -> None:
+    """Text under another format's ending gets only a warning, since release 0.1.0 wrote it there."""
+    check_outputs(path)
+    if format_of_answers(path, as_json, as_csv) == "text" and (ending := _ending(path)) in _NOT_WRITTEN:
+        message = f"{path}: this will be plain text, not .{ending}; for a table, use .csv or .parquet"
+        warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def check_table_output(path: str | None) -> None:

@@ -112,7 +112,7 @@ class Expectation:
         data, settings = self._data, replace(self._settings, progress=None)
         if self._settings.progress:
             self._settings.progress("planning", row / len(data.states))
-        evidence = Evidence({v: s for v, s in zip(data.variables, data.states[row].tolist()) if s != MISSING})
+        evidence = Evidence.of_row(data.variables, data.states[row])
         found = SlotPlan(self._slots, Question("pr", (), evidence), settings, True, self._observed.factors)
         found.check(settings)
         return found, slice(row, row + 1), data.states[:1, :0]

@@ -24,7 +24,7 @@ def _probability(log10: float | None) -> str:
     if log10 is None:
         return "0"
     if abs(log10) < 300:
-        return f"{10**log10:.6g} (log10 {log10:.6f})"
+        return f"{10**log10:.6g} (log10 {log10:z.6f})"
     return f"{10 ** (log10 % 1):.5f}e{math.floor(log10):+d} (log10 {log10:.6f})"
 
 

@@ -61,7 +61,7 @@ def test_each_task_as_json(command):
 
 def test_the_installed_command_prints_a_table():
     line = [sys.executable, "-m", "mmcompile", "infer", "rain.mm", "-e", "Lawn=wet"]
-    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    done = subprocess.run(line, capture_output=True, encoding="utf-8", check=True)
     assert done.stdout.startswith("P(e) = 0.38 ") and "0.473684" in done.stdout and not done.stderr
 
 

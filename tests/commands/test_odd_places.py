@@ -17,6 +17,7 @@ def coin(tmp_path, monkeypatch):
     (tmp_path / "none").write_text("0")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 @pytest.mark.parametrize(("more", "status"), [("", 1), ("-o out.json", 0)])
 def test_a_closed_standard_output(coin, more, status):
     line = ["sh", "-c", f'"$0" -m mmcompile infer coin.uai {more} >&-', sys.executable]
@@ -39,3 +40,9 @@ def test_a_model_of_zeros_is_not_blamed_on_the_evidence(tmp_path, capsys):
     (tmp_path / "m.uai").write_text("MARKOV 1 2 1 1 0 2 0 0")
     assert _cli.run(["infer", str(tmp_path / "m.uai")]) == 1
     assert "the model is impossible" in capsys.readouterr().err
+
+
+def test_a_total_just_below_one_has_no_minus_sign(tmp_path, capsys):
+    (tmp_path / "m.uai").write_text("MARKOV 1 2 1 1 0 2 0.5 0.4999999999")
+    assert _cli.run(["infer", str(tmp_path / "m.uai")]) == 0
+    assert "= 1 (log10 0.000000)" in capsys.readouterr().out

@@ -142,12 +142,18 @@ def test_outputs_that_cannot_be_written_are_refused(monkeypatch, tmp_path, capsy
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     for name, message in {
         "a.parquet": "mmcompile[parquet]",
-        "a.xlsx": "not written as .xlsx",
         "a.pq.gz": "neither",
     }.items():
         assert (
             infer("-o", name) == 1 and message in capsys.readouterr().err and not (tmp_path / name).exists()
         )
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "tsv", "html"])
+def test_text_under_another_formats_ending_is_written_with_a_warning(ending, tmp_path, capsys):
+    assert infer("-o", "a.txt") == 0 and "plain text" not in capsys.readouterr().err
+    assert infer("-o", f"a.{ending}") == 0 and f"plain text, not .{ending}" in capsys.readouterr().err
+    assert (tmp_path / f"a.{ending}").read_bytes() == (tmp_path / "a.txt").read_bytes()
 
 
 def test_a_checkpoint_covers_all_blocks(tmp_path):

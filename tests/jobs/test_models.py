@@ -119,6 +119,17 @@ def test_a_gap_that_spells_a_state_is_that_state(gap):
     assert result.evidence == {"A": str(gap)} and result.pe == pytest.approx(0.75)
 
 
+def test_a_network_takes_new_labels_as_a_dataclass():
+    network = mmcompile.build(RAIN)
+    variables = tuple(replace(variable, name=variable.name.lower()) for variable in network.variables)
+    renamed = replace(network, name="garden", variables=variables)
+    assert (renamed.name, network.name) == ("garden", "") and "'garden'" in repr(renamed)
+    found, expected = (mmcompile.compile(own).run().marginals for own in (renamed, network))
+    assert found["wet"] == expected["Wet"]
+    with pytest.raises(mmcompile.ModelError, match="do not fit"):
+        replace(network, variables=variables[1:])
+
+
 def test_what_a_result_shows():
     def result(task, *query):
         return mmcompile.compile(mmcompile.build(RAIN), task=task, query=query).run({"Wet": "yes"})
