@@ -12,10 +12,13 @@ import numpy as np
 import pytest
 from forcing import plan_of
 from grids import assert_same, grid
+from parts import chain_part
+from parts import plan_of as parts_plan
 
 import mmcompile
 from mmcompile import _cli
-from mmcompile._backends.cluster import connect, dispatch
+from mmcompile._backends.cluster import connect, dispatch, worker
+from mmcompile._backends.run import Runner
 from mmcompile._planner import costs
 
 distributed = pytest.importorskip("distributed")
@@ -85,6 +88,22 @@ def test_every_task_is_sliced_for_the_workers(client, monkeypatch, question):
             assert value == alone[key]
         else:
             np.testing.assert_allclose(value, alone[key], atol=1e-11)
+
+
+def test_the_parts_of_a_plan_keep_to_a_workers_memory_together(client):
+    values, scope = np.random.default_rng(0).random((3, 2**16)), tuple(range(16))
+    inputs = [(scope, own.reshape([2] * 16)) for own in values]
+    parts = [replace(chain_part([2] * 16, inputs, [v]), peak_bytes=2**22) for v in range(16)]
+    runner = Runner(parts_plan(parts, "mar", range(16)), 1, 2**22)
+    cluster, states = dispatch.Cluster(client), np.zeros((1, 0), np.int32)
+    found = runner.run(
+        states, dispatch=lambda _, rows: cluster.do_all(runner, runner.division.jobs(1), rows, None)
+    )
+    held = client.run(lambda: worker._runner(list(worker._held.values())[-1]).held_bytes)
+    cluster.release()
+    assert sum(held.values()) <= 2 * runner.memory
+    joint = values.prod(axis=0)
+    assert found.values[0, 0] == pytest.approx(joint[: 2**15].sum() / joint.sum(), rel=1e-12)
 
 
 def test_rows_keep_their_order(client):

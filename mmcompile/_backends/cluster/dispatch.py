@@ -18,7 +18,6 @@ from mmcompile._backends.cluster.connect import cause, within
 from mmcompile._backends.jobs import Job, Partial, Report, Results, Rows
 from mmcompile._backends.run import Runner
 from mmcompile._errors import Error
-from mmcompile._ir.plan import Plan
 
 _REPLY_SECONDS = 15
 _FIRST_WORKER_SECONDS = 5
@@ -153,7 +152,7 @@ class Cluster:
             return
         is_new = runner not in self._keys
         key = self._keys.setdefault(runner, os.urandom(16).hex())
-        flight = _Flight(self._client, runner.plan, key, rows)
+        flight = _Flight(self._client, runner, key, rows)
         results: dict[Job, Partial] = {}
         count = len(rows.states)
         done, whole = runner.division.before(order[0], count), runner.division.size(count)
@@ -191,15 +190,15 @@ class Cluster:
 class _Flight:
     """The jobs of one run that are on the cluster."""
 
-    def __init__(self, client: Any, plan: Plan, key: str, rows: Rows) -> None:
-        self._client, self._plan, self._key, self._rows = client, plan, key, rows
+    def __init__(self, client: Any, runner: Runner, key: str, rows: Rows) -> None:
+        self._client, self._runner, self._key, self._rows = client, runner, key, rows
         self.sent: dict[Any, tuple[float, Job]] = {}  # each future's time and job
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._supplied: dict[str, float] = {}  # when each worker that lacked the plan got it
         self._counted = self._staffed = time.monotonic()
 
     def send_plan(self, addresses: list[str] | None = None) -> None:
-        arguments = __version__, self._key, pickle.dumps(self._plan, protocol=5)
+        arguments = __version__, self._key, pickle.dumps((self._runner.plan, self._runner.memory), protocol=5)
         for reply in self._client.run(worker.hold, *arguments, workers=addresses, on_error="return").values():
             if isinstance(reply, Exception) and not isinstance(reply, OSError):  # a lost worker needs no plan
                 raise reply

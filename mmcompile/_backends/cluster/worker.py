@@ -24,7 +24,7 @@ class Resources(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class _Held:
-    plan: bytes
+    plan: bytes  # pickled, with the memory that each thread may give it
     is_wanted: bool = True
 
 
@@ -57,7 +57,8 @@ def drop(key: str) -> None:
 
 @lru_cache(1)  # a runner keeps its buffers
 def _runner(held: _Held) -> Runner:
-    return Runner(pickle.loads(held.plan), threads=1)
+    plan, memory = pickle.loads(held.plan)
+    return Runner(plan, threads=1, memory=memory)
 
 
 def do(key: str, job: Job, rows: Rows) -> Partial | str:
