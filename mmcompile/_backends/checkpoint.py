@@ -93,7 +93,7 @@ class Checkpoint:
         left = dropwhile(lambda job: division.before(job, rows) < done, division.jobs(rows, pieces))
         for job, gathered in division.gather(chain(saved, do(left))):
             record.results[job.part, job.rows.start] = job, gathered
-            if time.monotonic() > self._due:
+            if time.monotonic() >= self._due:
                 self._save()
             yield job, gathered
 

@@ -138,6 +138,8 @@ class _Trial:
             if "marginals" in answer:  # those that were asked for, and no P(e)
                 rows = known.get("marginals", {})
                 known = {"marginals": {name: rows[name] for name in job["query"] if name in rows}}
+                if not rows and self.reference != "none":  # only P(e) is known
+                    run.detail = "unchecked"
         judge(run, answer, known, self._case, least)
         return run
 

@@ -15,8 +15,8 @@ from mmcompile._cli.question import engine_of, network_of, one_case, variables_o
 from mmcompile._engine.arguments import Numbers
 from mmcompile._engine.plans import Plans
 from mmcompile._engine.stored import export
-from mmcompile._errors import LimitError, QuestionError
-from mmcompile._frontends.source import MAX_BYTES
+from mmcompile._errors import LimitError
+from mmcompile._files import MAX_BYTES
 from mmcompile._ir.plan import FORMS
 from mmcompile._reports.text import plain
 
@@ -43,7 +43,7 @@ def configure(parser: shared.Parser) -> None:
     group.add_argument("--memory", type=shared.size, metavar="SIZE", help="what a run's tables may take")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="for the planner's search")
     shared.add_effort(group)
-    parser.set_defaults(threads=None, tolerance=0.0)
+    parser.set_defaults(threads=None, tolerance=0.0, misuse=parser.error)
 
 
 def _prefix(text: str) -> str:
@@ -52,17 +52,10 @@ def _prefix(text: str) -> str:
     return text
 
 
-def _target(options: shared.Options) -> str:
-    ending = os.path.splitext((options.output or "").lower().removesuffix(".gz"))[1]
-    if target := options.target or _TARGETS.get(ending):
-        return target
-    raise QuestionError(
-        "say what to write: give --target, or -o with a name that ends in .py, .c, .json or .html"
-    )
-
-
 def run(options: shared.Options) -> int:
-    target = _target(options)
+    ending = os.path.splitext((options.output or "").lower().removesuffix(".gz"))[1]
+    if not (target := options.target or _TARGETS.get(ending)):
+        options.misuse("give --target, or -o with a name that ends in .py, .c, .json or .html")
     check_outputs(options.output)
     network = network_of(options)
     given = variables_of("--observe", options.observe, network)

@@ -1,7 +1,7 @@
 """Runs of numbers, parsed in bulk."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,6 +12,7 @@ from mmcompile._ir import Array
 from mmcompile._native.core.tables import parse_numbers
 
 _CHUNK = 2**20  # characters split at a time, since words take far more memory than numbers
+_ZEROS = "." + "0" * 40
 
 
 def floats(source: Source, text: str, at: int) -> Array:
@@ -56,12 +57,19 @@ def listed(source: Source, runs: Sequence[Token]) -> Array:
 
 def warn_of_underflow(source: Source) -> None:
     """A number below float64's range becomes a zero, which may make evidence impossible."""
-    for found in re.finditer(r"-[0-9][0-9][0-9]+", source.text):
-        if source.text[found.start() - 1] not in "eE":
-            continue
-        word = re.search(r"(?<![\w.])[\d.]+[eE]-\d+\Z", source.text[max(0, found.start() - 40) : found.end()])
-        if word and _is_number(word[0]) and float(word[0]) == 0 and float(word[0].lower().split("e")[0]):
-            source.warn(
-                found.end() - len(word[0]), f"{shown(word[0])} is too small for float64 and is read as 0"
-            )
+    for end, word in _tiny(source.text):
+        if _is_number(word) and float(word) == 0 and word.lower().split("e")[0].strip("0."):
+            source.warn(end - len(word), f"{shown(word)} is too small for float64 and is read as 0")
             return
+
+
+def _tiny(text: str) -> Iterator[tuple[int, str]]:
+    """The words with a long negative exponent or a long run of zeros, and where each ends."""
+    for found in re.finditer(r"-[0-9][0-9][0-9]+", text):
+        if text[found.start() - 1] not in "eE":
+            continue
+        if word := re.search(r"(?<![\w.])[\d.]+[eE]-\d+\Z", text[max(0, found.start() - 40) : found.end()]):
+            yield found.end(), word[0]
+    if _ZEROS in text:  # far quicker than the pattern
+        for found in re.finditer(rf"(?<![\w.])0*\{_ZEROS}\d*(?:[eE][+-]?\d+)?", text):
+            yield found.end(), found[0]

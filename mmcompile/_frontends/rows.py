@@ -7,10 +7,9 @@ import numpy as np
 
 from mmcompile._frontends.source import Source
 from mmcompile._ir import Array
+from mmcompile._ir.conventions import ROW_EXACT, ROW_REFUSED
 
-REFUSED_PAST = 0.02 + 1e-9  # how far from 1 a row may sum
-_WARNED_PAST = 0.002 + 1e-9
-_RESCALED_PAST = 1e-12
+_WARNED_PAST = 0.002 + 1e-9  # how far from 1 a row may sum with no warning
 _BATCH = 2**18  # numbers checked at a time
 
 
@@ -30,7 +29,7 @@ def are_distributions(tables: list[Array], width: int) -> bool:
     values = np.concatenate(tables)
     if not (values.min() >= 0 and values.max() <= 1):
         return False
-    return bool(abs(values.reshape(-1, width).sum(axis=1) - 1).max() <= _RESCALED_PAST)
+    return bool(abs(values.reshape(-1, width).sum(axis=1) - 1).max() <= ROW_EXACT)
 
 
 def check_signs(source: Source, tables: list[Rows]) -> None:
@@ -47,14 +46,14 @@ def normalise(source: Source, tables: list[Rows], *, weights: bool) -> None:
         with np.errstate(over="ignore"):
             sums = values.sum(axis=1)
         errors = abs(sums - 1)
-        if errors.max() <= _RESCALED_PAST:
+        if errors.max() <= ROW_EXACT:
             continue
         if (filled := _gaps(batch, sums)).any():
             if not gaps:
                 gap_at, gap, _ = _find(batch, int(filled.argmax()))
             gaps += int(filled.sum())
             values[filled], sums[filled], errors[filled] = 1 / values.shape[1], 1, 0
-        refused = (sums == 0) | (sums == np.inf) if weights else errors > REFUSED_PAST
+        refused = (sums == 0) | (sums == np.inf) if weights else errors > ROW_REFUSED
         if refused.any():
             at, what, hint = _find(batch, row := int(refused.argmax()))
             raise source.error(at, f"{what} sums to {sums[row]:.6g}, not to 1{hint}")
@@ -63,7 +62,7 @@ def normalise(source: Source, tables: list[Rows], *, weights: bool) -> None:
                 at, what, _ = _find(batch, row := int(errors.argmax()))
                 example = at, f"{what} sums to {sums[row]:.6g}"
             rough += count
-        values = values / np.where(errors > _RESCALED_PAST, sums, 1)[:, None]
+        values = values / np.where(errors > ROW_EXACT, sums, 1)[:, None]
         start = 0
         for table in batch:
             table.values[:] = values[start : (start := start + len(table.values))]

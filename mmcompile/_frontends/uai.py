@@ -9,10 +9,10 @@ from mmcompile._errors import LimitError
 from mmcompile._frontends.builder import Scope
 from mmcompile._frontends.layouts import first_fastest, pyagrum_warning
 from mmcompile._frontends.parser import parse
-from mmcompile._frontends.rows import REFUSED_PAST
 from mmcompile._frontends.source import Source, has_extension
 from mmcompile._frontends.stream import Stream
 from mmcompile._ir import Array, Network, Table
+from mmcompile._ir.conventions import ROW_REFUSED
 
 _MAX_LOGARITHM = 700  # in size, of a weight that float64 holds at full precision
 _MAX_ROOTS = 2**10  # tables that one table of logarithms may become
@@ -91,10 +91,10 @@ def _undo_pgmpy(source: Source, tables: list[Array], shapes: list[tuple[int, ...
     with np.errstate(all="ignore"):
         for table, width in cpts:
             as_pgmpy = max(as_pgmpy, error := abs(table.reshape(width, -1).sum(axis=0) - 1).max())
-            if not error <= REFUSED_PAST:
+            if not error <= ROW_REFUSED:
                 return tables
             as_written = max(as_written, abs(table.reshape(-1, width).sum(axis=1) - 1).max())
-        if any(not abs(t.sum() - 1) <= REFUSED_PAST for t, shape in zip(tables, shapes) if len(shape) == 1):
+        if any(not abs(t.sum() - 1) <= ROW_REFUSED for t, shape in zip(tables, shapes) if len(shape) == 1):
             return tables
     if _has_a_row_per_line(source, shapes):
         return tables

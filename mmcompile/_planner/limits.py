@@ -57,7 +57,7 @@ def advice(question: Question, settings: Settings, verdicts: Iterable[Verdict], 
         "asking about fewer variables with -q": question.task not in ("pr", SAMPLE)
         and len(question.query) > 1,
         "observing more variables": not lacks_memory,
-        "--time SECONDS for certain bounds and an estimate": question.task != SAMPLE,
+        "infer --time SECONDS for certain bounds and an estimate": question.task != SAMPLE,
     }
     *first, last = (text for text, helps in tries.items() if helps)
     return f"Try {', '.join(first)}{', or ' * bool(first)}{last}"

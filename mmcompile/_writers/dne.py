@@ -8,13 +8,13 @@ import re
 from collections.abc import Iterator
 
 from mmcompile._ir import Network, Table, Variable
+from mmcompile._ir.conventions import NETICA_PREFIX
 from mmcompile._writers.names import Properties, Spelling, distinct, fit, letter_first
 from mmcompile._writers.tables import as_cpts, parents_first
 from mmcompile._writers.text import nested_rows, number, some
 
 _MAX_NAME = 30
 _ROOM_FOR_NUMBER = 8  # that tells apart names with the same beginning
-_OURS = "mmcompile_"
 _FIELDS = {"label": "title", "comment": "comment"}
 _ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n"}
 
@@ -32,7 +32,7 @@ _SPELLING = Spelling(
     "Netica",
     variable=lambda name: _text(name) or "_",
     state=lambda name: _text(name) or "_",
-    key=lambda key: _id(key.replace(_OURS, "")),
+    key=lambda key: _id(key.replace(NETICA_PREFIX, "")),
     value=_text,
     network=_text,
     position=lambda coordinate: float(round(coordinate)),
@@ -91,7 +91,7 @@ def _described(
     fields = {key.lower(): (key, value) for key, value in reversed(properties)}
     if len(fields) < len(properties) and not any("only the first" in note for note in notes[-1:]):
         notes.append("of properties with the same key, Netica's format holds only the first")
-    user = [(_OURS + key, value) for key, value in ours]
+    user = [(NETICA_PREFIX + key, value) for key, value in ours]
     for key, value in properties:
         if fields.pop(key.lower(), None) is None:
             continue

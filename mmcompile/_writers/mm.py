@@ -12,13 +12,13 @@ import numpy as np
 from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Clause, DecisionGraph, Factor, Network, NoisyMax, Product, Rules, Table
 from mmcompile._ir.clauses import states_of
+from mmcompile._ir.conventions import MAX_CHECKED
 from mmcompile._ir.factor import MAX_ELEMENTS
 from mmcompile._writers.tables import ROW_EXACT, label, row_error
 from mmcompile._writers.text import number, rows, some
 
 _WIDTH = 100
-_MAX_CHECKED = 2**22  # entries of a product whose rows the reader will add up
-_MAX_ALL_CHECKED = 2**26  # and of all such products
+_MAX_ALL_CHECKED = 2**26  # entries of all the products whose rows the reader will add up
 _PRODUCT_EXACT = 1e-9
 _SIGNED = "a table cannot hold negative numbers, so these are written as products"
 _TABULATED = "written as tables, since their rows do not sum to 1 or would take too long to check"
@@ -63,7 +63,7 @@ def _readable(network: Network, notes: list[str]) -> list[Factor]:
                 work = _work_to_check(factor)
                 if work <= room and _is_read_unchanged(factor):
                     room -= work
-                elif factor.entries <= _MAX_CHECKED:
+                elif factor.entries <= MAX_CHECKED:
                     new, why = factor.table(), _TABULATED
                 else:
                     new = factor.table() if isinstance(factor, NoisyMax) else factor.model()
@@ -92,7 +92,7 @@ def _is_read_unchanged(cpt: Factor) -> bool:
         return row_error(np.vstack([cpt.leak, *cpt.effects])) <= ROW_EXACT
     if isinstance(cpt, Rules | DecisionGraph):
         return row_error(cpt.rows if isinstance(cpt, Rules) else cpt.leaves) <= ROW_EXACT
-    is_small = cpt.entries <= _MAX_CHECKED and _work_to_check(cpt) <= _MAX_ALL_CHECKED // 2
+    is_small = cpt.entries <= MAX_CHECKED and _work_to_check(cpt) <= _MAX_ALL_CHECKED // 2
     return is_small and row_error(cpt.table().values) <= _PRODUCT_EXACT
 
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from mmcompile._errors import LimitError, ModelError
 from mmcompile._ir import Array, DecisionGraph, Factor, Network, NoisyMax, Rules, Table, Variable
+from mmcompile._ir.conventions import ROW_EXACT, ROW_REFUSED
 from mmcompile._writers.chains import MAX_ENTRIES, gate_chain, graph_chain, product_parts
 from mmcompile._writers.text import some
 
-ROW_EXACT = 1e-12  # readers leave a row alone if its sum is this close to 1
-_ROW_RESCALED = 0.02 + 1e-9  # and refuse it past this
 _WIDE = (2**16, 2**14, 2**12, 2**10, 2**8)  # a structured factor with more entries becomes a chain
 _MAX_TABULATED = 2**20  # the first of those limits applies that keeps all such tables within this
 
@@ -84,7 +83,7 @@ def as_cpts(
         network = replace(network, decisions=())
     if inexact := [repr(v.name) for v, error in zip(network.variables, errors) if error > ROW_EXACT]:
         worst = max(errors)
-        if worst > _ROW_RESCALED:
+        if worst > ROW_REFUSED:
             raise ModelError(
                 f"{target} holds only rows that sum to 1, but one of "
                 f"{label(network, cpts[errors.index(worst)])} is off by {worst:.3g}; write .uai or .mm"

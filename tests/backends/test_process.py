@@ -69,9 +69,12 @@ def test_python_exits_while_a_daemon_thread_runs(progress):
     code = f"""
         import threading, time
 
+        held = threading.Lock()
+        held.acquire()
+
         class SlowToClose:
-            def __del__(self, sleep=time.sleep):
-                sleep(0.3)
+            def __del__(self, wait=held.acquire):  # Windows cannot sleep so late
+                wait(timeout=0.3)
 
         sys.modules["in_use"] = SlowToClose()
         threading.Thread(target=run, args=(100_000, 2, {progress}), daemon=True).start()

@@ -16,6 +16,8 @@ from mmcompile._bench.checks import difference, judge
 from mmcompile._bench.process import Run
 from mmcompile._frontends import read
 
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="bench does not run on Windows")
+
 # 0 -> 2 <- 1, written as a Markov network with the child first. With 2 in state 1, P(e) is 0.45.
 CHILD_FIRST = """MARKOV 3  2 3 2  3  1 0  1 1  3 2 1 0
 2 0.4 0.6  3 0.2 0.3 0.5  12 0.9 0.8 0.7 0.6 0.5 0.3  0.1 0.2 0.3 0.4 0.5 0.7

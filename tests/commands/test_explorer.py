@@ -231,7 +231,6 @@ def test_the_policy_stops_any_other_script(show, browser):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("example:asia -o page.txt", "give --target"),
         ("example:asia --task mpe -o page.html", "cannot take --task mpe"),
         ("example:asia -e lung=yes -e either=no -o page.html", "impossible"),
         ("example:alarm --optional BP -q HR -o page.html", "too large for a page: it takes 2^"),

@@ -213,3 +213,10 @@ def test_replay_answers_one_case_and_rows(capsys, tmp_path):
     )
     assert "needs a state for 'xray'" in found[2]["error"] and "no evidence on 'smoke'" in found[3]["error"]
     assert status == 1 and "2 of 4 rows" in message
+
+
+@pytest.mark.parametrize("words", [[], ["-o", "page.txt"]])
+def test_no_target_is_a_fault_of_usage(words, capsys):
+    with pytest.raises(SystemExit) as ended:
+        _cli.run(["emit", "example:asia", *words])
+    assert ended.value.code == 2 and "give --target" in capsys.readouterr().err

@@ -15,11 +15,11 @@ from mmcompile._frontends.numbers import floats
 from mmcompile._frontends.properties import point
 from mmcompile._frontends.source import Source, shown
 from mmcompile._ir import Network, Variable
+from mmcompile._ir.conventions import NETICA_PREFIX
 
 # Fields that are read, or that only describe a session of Netica. Any other is told as a loss.
 _KNOWN = {"kind", "discrete", "chance", "states", "numstates", "parents", "probs", "functable", "delays"}
 _KNOWN |= {"title", "comment", "belief", "evidence", "whenchanged", "autoupdate", "autocompile", "elimorder"}
-_OURS = "mmcompile_"  # begins the user fields in which our writer keeps what Netica's names cannot spell
 _STATE_COST = 64  # in table entries, of a state's name that the file does not spell out
 
 
@@ -80,25 +80,27 @@ def _nodes(builder: Builder, net: Block) -> tuple[list[Block], set[str]]:
             raise builder.error(
                 node.at, f"node {shown(node.name)} is of the kind {shown(kind)}, which is not read"
             )
-    order = net.inside("user", _OURS + "order")
+    order = net.inside("user", NETICA_PREFIX + "order")
     places = {name: place for place, name in enumerate(order.text().split() if order else ())}
     return sorted(nodes, key=lambda node: places.get(node.name, len(places))), constants
 
 
 def _own_name(block: Block) -> str:
-    name = block.inside("user", _OURS + "name")
+    name = block.inside("user", NETICA_PREFIX + "name")
     return name.text() if name else block.name
 
 
 def _properties(builder: Builder, block: Block) -> Properties:
     """The title, the comment and the user's own fields. The rest is recorded as left out."""
-    named_by = {"statetitles"} if block.inside("user", _OURS + "states") else set()
+    named_by = {"statetitles"} if block.inside("user", NETICA_PREFIX + "states") else set()
     for field in sorted(block.fields.keys() - _KNOWN - named_by):
         builder.omit(f"the field {shown(field)}")
     pairs = [("label", block.text("title")), ("comment", block.text("comment"))]
     for inner in block.blocks:
         if inner.kind == "user":
-            pairs += [(f.spelled, f.text()) for f in inner.fields.values() if not f.name.startswith(_OURS)]
+            pairs += [
+                (f.spelled, f.text()) for f in inner.fields.values() if not f.name.startswith(NETICA_PREFIX)
+            ]
         elif inner.kind == "visual":
             if inner.fields.keys() - {"center"} or inner.blocks:
                 builder.omit("the drawing's style")
@@ -117,7 +119,7 @@ def _states(builder: Builder, node: Block) -> tuple[str, ...]:
         raise builder.error(node.fields["states"].at, f"a state of {shown(node.name)} has no name")
     are_names = all(titles) and len(set(titles)) == len(titles)
     if states:
-        restored = are_names and len(titles) == len(states) and node.inside("user", _OURS + "states")
+        restored = are_names and len(titles) == len(states) and node.inside("user", NETICA_PREFIX + "states")
         return tuple(titles if restored else states)
     if levels:
         return (

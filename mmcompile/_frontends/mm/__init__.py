@@ -17,10 +17,10 @@ from mmcompile._frontends.rows import Rows
 from mmcompile._frontends.source import Source, shown
 from mmcompile._ir import TRUE, Array, Clause, DecisionGraph, Network, Node, Product, Rules
 from mmcompile._ir.clauses import clause_of
+from mmcompile._ir.conventions import MAX_CHECKED
 
 VERSIONS = ("1", "2")  # the second adds `decision`
 _PRODUCT_TOLERANCE = 1e-9
-_MAX_PRODUCT_ENTRIES = 2**22
 _MAX_PRODUCT_WORK = 2**28  # entries multiplied while tabulating, some seconds
 
 
@@ -146,7 +146,7 @@ class _Body:
     def _check_distributions(self, product: Product) -> None:
         builder = self.builder
         share = sum(math.prod(m.bit_count() / self.sizes[v] for v, m in clause) for clause in product.clauses)
-        if product.entries > _MAX_PRODUCT_ENTRIES or share * product.entries > _MAX_PRODUCT_WORK:
+        if product.entries > MAX_CHECKED or share * product.entries > _MAX_PRODUCT_WORK:
             cause = f"the product of {self.title} is too large to check that its rows sum to 1"
             raise builder.error(self.at, f"{cause}; state it as a 'factor'", LimitError)
         builder.reserve(max(product.entries, int(share * product.entries) // 8), self.at)
