@@ -54,7 +54,7 @@ def _prefix(text: str) -> str:
 
 def run(options: shared.Options) -> int:
     ending = os.path.splitext((options.output or "").lower().removesuffix(".gz"))[1]
-    if not (target := options.target or _TARGETS.get(ending)):
+    if not (target := options.target or _TARGETS.get(ending, "")):
         options.misuse("give --target, or -o with a name that ends in .py, .c, .json or .html")
     check_outputs(options.output)
     network = network_of(options)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mmcompile._ir import Array, Factor, Network, NoisyMax, Table
-from mmcompile._writers.tables import ROW_EXACT, row_error
+from mmcompile._ir.conventions import ROW_EXACT
+from mmcompile._writers.tables import row_error
 from mmcompile._writers.text import some
 
 

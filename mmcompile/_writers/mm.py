@@ -12,9 +12,9 @@ import numpy as np
 from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Clause, DecisionGraph, Factor, Network, NoisyMax, Product, Rules, Table
 from mmcompile._ir.clauses import states_of
-from mmcompile._ir.conventions import MAX_CHECKED
+from mmcompile._ir.conventions import MAX_CHECKED, ROW_EXACT
 from mmcompile._ir.factor import MAX_ELEMENTS
-from mmcompile._writers.tables import ROW_EXACT, label, row_error
+from mmcompile._writers.tables import label, row_error
 from mmcompile._writers.text import number, rows, some
 
 _WIDTH = 100

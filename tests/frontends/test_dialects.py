@@ -126,6 +126,10 @@ def test_nearly_exact_rows_keep_their_bits_beside_rescaled_ones():
 def test_a_number_below_the_range_is_reported():
     with warning("'1e-400' is too small"):
         assert tables(parse("MARKOV 1 2 1 1 0 2 1e-300 1e-400")) == {(0,): [1e-300, 0]}
+    zeros = "0." + "0" * 300
+    for tiny in zeros + "0" * 30 + "1", zeros + "1e-30":
+        with warning("is too small"):
+            assert tables(parse(f"MARKOV 1 3 1 1 0 3 {zeros} {zeros}1 {tiny}")) == {(0,): [0, 1e-301, 0]}
 
 
 def test_a_wide_default_is_no_table():
