@@ -66,7 +66,7 @@ def test_the_competition_layout_beside_pyagrum(suite, capsys):
 def test_a_peers_marginals_are_unchecked_where_only_pe_is_known(suite, monkeypatch):
     pytest.importorskip("pyagrum")
     monkeypatch.setattr(trial._Trial, "ours", lambda _: Run("timeout"))
-    case = {"model": "loop.uai", "log10_pe": 1.0}
+    case = {"model": "loop.uai", "task": "mar", "log10_pe": 1.0}
     (suite / "c.case.json").write_text(json.dumps(case))
     found = trial.try_case(str(suite / "c.case.json"), ["pyagrum"], trial.Limits(60, 2**32, 1, 1), None)
     assert (found.runs["pyagrum"].status, found.runs["pyagrum"].detail) == ("ok", "unchecked")
