@@ -105,6 +105,7 @@ class Reader:
         check(yaml.safe_load(text), yaml.safe_load(defaults.read_text("utf-8")))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell and symbolic links")
 @pytest.mark.parametrize("page", PAGES)
 def test_examples(page, tmp_path, monkeypatch, capfd):
     for name in re.findall(r"\]\(\.\./(fixtures/[^)]+)\)", PAGES[page]):

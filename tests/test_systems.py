@@ -18,6 +18,8 @@ GB = 2**30
 # Python runs this first in every process of the main job. Pipes on Windows are in a code page, with \r\n.
 LIKE_WINDOWS = """
 import os, signal, sys, warnings
+
+os.supports_dir_fd.clear()  # so that shutil does without O_NONBLOCK
 import numpy, random, shutil, subprocess, tempfile  # these know where they are
 
 for name in "resource fcntl termios tty pty pwd grp readline curses syslog".split():
