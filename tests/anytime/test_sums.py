@@ -17,6 +17,7 @@ from mmcompile._anytime.job import Job
 from mmcompile._anytime.sums import blocks, diagnosis, relaxation, tables
 from mmcompile._anytime.sums.deferred import Deferred
 from mmcompile._anytime.sums.findings import find_findings
+from mmcompile._anytime.sums.leaves import Leaves
 from mmcompile._engine.arguments import make_settings, numbers, targets
 from mmcompile._ir import Evidence, NoisyMax, Table
 from mmcompile._ir.plan import Question
@@ -209,6 +210,7 @@ def test_findings_are_bounded_and_then_exact(monkeypatch, most_kept):
         job, finding = solve(network, evidence, "mar", seed=seed)
         width = check(job, finding, oracle.joint(network, evidence), 0.05)
         widths += [width] if job.shared(find_findings) else []
+        assert job.shared(Deferred).leaves or not finding.bounds
     assert len(widths) > 8 and (max(widths) < 1e-7) == (most_kept == 9)
 
 
@@ -243,6 +245,19 @@ def test_the_links_of_chains_are_drawn_afterwards(monkeypatch):
     job, finding = solve(network, evidence, "joint", ["v5", "v4", "v10"], seconds=0.05)
     check(job, finding, oracle.joint(network, evidence), 0.02)
     assert job.shared(Deferred).variables == {4, 5, 10, 11}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_leaves_get_the_mean_of_their_rows_in_the_samples(seed):
+    rng, levels = np.random.default_rng(seed), 2 + seed % 3
+    sizes = [*rng.integers(1, 4, 6).tolist(), *[levels] * 5]
+    scopes = [(*rng.permutation(6)[: rng.integers(1, 5)].tolist(), child) for child in range(6, 11)]
+    gates = [oracle.random_gate(rng, scope, sizes, rng.choice([0, 0.4])) for scope in scopes]
+    states, weights = rng.integers(sizes, size=(30, 11)).T, rng.dirichlet(np.ones(30))
+    found = dict(Leaves(gates).marginals(states, weights))
+    for gate in gates:
+        rows = gate.table().values[tuple(states[list(gate.scope[:-1])])]
+        np.testing.assert_allclose(found[gate.scope[-1]], weights @ rows, atol=1e-12)
 
 
 @pytest.mark.parametrize("states", [2, 2000])

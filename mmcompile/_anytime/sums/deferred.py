@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmcompile._anytime.job import Job
+from mmcompile._anytime.sums.leaves import Leaves
 from mmcompile._errors import LimitError
 from mmcompile._ir import Array, Evidence, Factor, IntArray, NoisyMax, Table
 from mmcompile._passes.links import find_chains
@@ -37,12 +38,13 @@ class Deferred:
         # The other variables that an answer depends on, and the question about those.
         self.needed = sorted(used.union(*(table.scope for table in tables)) - self.variables)
         self.rest = _asking(core, tuple(self.needed)) if self.variables else job
+        self.leaves = _take_leaves(self._barren, question.query) if question.task == "mar" else []
         # For each sample. A draw has a number per state, and two of those count as one.
         self.work = sum(len(f.scope) * problem.sizes[v] // 2 for v, f in self._barren.items())
-        self.work += sum(table.entries for table in tables)
+        self.work += sum(table.entries for table in tables) + sum(own.work for own in self.leaves)
 
     def draw(self, states: IntArray, random: np.random.Generator) -> Drawn:
-        """Fills their rows of `states`, which has a column for each sample."""
+        """Fills their rows of `states`, which has a column for each sample. The `leaves` are left out."""
         for chain in self._chains:
             yield from _draw_links(chain, states, random)
         for v, factor in self._barren.items():
@@ -62,6 +64,17 @@ def draw_states(chances: Array, count: int, random: np.random.Generator) -> IntA
     below = chances.cumsum(axis=-1)
     drawn: IntArray = (random.random((count, 1)) * below[..., -1:] >= below[..., :-1]).sum(axis=1)
     return drawn
+
+
+def _take_leaves(barren: dict[int, Factor], query: tuple[int, ...]) -> list[Leaves]:
+    """Removes the gates that are asked about and feed no other factor."""
+    ends = set(query).difference(u for v, factor in barren.items() for u in factor.scope if u != v)
+    by_levels: dict[int, list[NoisyMax]] = {}
+    for v, factor in list(barren.items()):
+        if isinstance(factor, NoisyMax) and factor.effects and v in ends:
+            by_levels.setdefault(len(factor.order), []).append(factor)
+            del barren[v]
+    return [Leaves(gates) for gates in by_levels.values()]
 
 
 def _without(job: Job, barren: dict[int, int]) -> Job:

@@ -103,6 +103,9 @@ class Estimates:
         for v, chances in self._deferred.draw(whole, self._random):
             if self._task == "mar" and v in self._in_row:
                 row[self._in_row[v] : self._in_row[v] + self._sizes[v]] = weights @ chances
+        for leaves in self._deferred.leaves:
+            for v, chances in leaves.marginals(whole, weights):
+                row[self._in_row[v] : self._in_row[v] + self._sizes[v]] = chances
         if self._task == "joint":
             cells = np.zeros(len(picks), dtype=np.int64)
             for v, size in zip(self._query, self._shape):

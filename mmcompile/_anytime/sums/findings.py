@@ -36,9 +36,10 @@ class Findings:
         self.problem, self.gates = problem, gates
         self.starts = np.cumsum([0, *problem.sizes])
         self.log_priors, self.log_constant = np.zeros(self.starts[-1]), 0.0
+        known = problem.known
         with np.errstate(divide="ignore"):
-            for table in (factor.observe(problem.known).table() for factor in others):
-                logs = np.log(table.values[tuple(problem.known.get(v, slice(None)) for v in table.scope)])
+            for table in (factor.observe(known).table() for factor in others):
+                logs = np.log(table.values[tuple(known.get(v, slice(None)) for v in table.scope)])
                 for v in (v for v in table.scope if problem.sizes[v] > 1):
                     self.log_priors[self.starts[v] : self.starts[v + 1]] += logs
                 self.log_constant += 0 if logs.ndim else float(logs)
