@@ -31,6 +31,7 @@ _FIRST_STEP, _LATER_STEP, _LARGEST_STEP = 0.5, 0.1, 1.0  # of log(slope)
 _SLOPES = 1e-9, 1e15
 _LEAST_LOG = -600  # of a likelihood, beside the largest of its variable
 _RUN_ERROR = 1e-9  # exceeds the relative error of a run
+_WALKING = 5  # times as long as pooling its samples
 _FIRST_COOLING, _LONGEST_COOLING, _SWEEPS_PER_COOLING, _MOST_KEPT = 16, 2048, 3, 1024
 
 
@@ -104,12 +105,11 @@ def _walk(job: Job, budget: Budget, best: Best, random: Random) -> None:
         best.estimate((log_prior + np.logaddexp.reduce(logs) - math.log(sum(lengths))) / LN10, sum(lengths))
         walked = budget.used
         estimates.add_samples(best, states, np.full(kept, 1 / kept), sweeps / 10, marginals)
-        pooling = (
-            budget.used - walked
-        )  # it can take longer than a walk, if thousands of findings are asked about
+        # This can take longer than a walk, if thousands of findings are asked about.
+        pooling = budget.used - walked
         budget.spend((cooling + sweeps) * _sweep_seconds(findings))
         per_sweep = max(budget.used - began - pooling, 1e-6) / (cooling + sweeps)
-        least_sweeps = int(max(0, min(2 * pooling, budget.left / 4)) / per_sweep)
+        least_sweeps = int(max(0, min(_WALKING * pooling, budget.left / 4)) / per_sweep)
         cooling = min(_LONGEST_COOLING, max(cooling, least_sweeps // _SWEEPS_PER_COOLING))
         if cooling < _LONGEST_COOLING and 20 * (cooling + sweeps) * per_sweep < budget.left:
             cooling *= 2
