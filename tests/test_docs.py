@@ -192,7 +192,7 @@ def test_the_reference_has_every_public_name_with_its_arguments():
         "predict example:asia cases.csv -q lung -o predicted.csv",
         "fit example:asia cases.csv fitted.mm",
         "explain example:asia -q lung",
-        "bench example:asia",
+        pytest.param("bench example:asia", marks=pytest.mark.skipif(os.name == "nt", reason="needs POSIX")),
     ],
 )
 def test_the_reference_has_the_json_keys(line, tmp_path, monkeypatch, capfd):

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -140,5 +141,6 @@ def test_the_public_members():
 )
 def test_a_small_query_loads_no_large_library(code, also_unwanted):
     command = [sys.executable, "-c", f"import sys; {code}; print(*sys.modules, file=sys.stderr)"]
-    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
+    loaded = subprocess.run(command, env=environment, capture_output=True, check=True).stderr.decode().split()
     assert not {"pgmpy", "pandas", "networkx", "dask", "distributed", *also_unwanted} & set(loaded)
