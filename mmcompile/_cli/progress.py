@@ -1,6 +1,5 @@
 """The line that shows how far a command has come."""
 
-import math
 import sys
 import time
 from collections.abc import Iterator
@@ -22,7 +21,7 @@ def progress_line() -> Iterator[Progress]:
 def _printer() -> Progress:
     """Progress on standard error, once work has lasted a while. A log gets a line now and then.
 
-    An empty phase wipes the line, and a share of NaN is not shown.
+    An empty phase wipes the line, and a share of 0 or NaN is not shown.
     """
     live = sys.stderr.isatty()
     due, width = time.monotonic() + (1 if live else 5), 0
@@ -40,7 +39,7 @@ def _printer() -> Progress:
         if now < due:
             return
         due = now + (0.2 if live else 10)
-        text = phase if math.isnan(done) else f"{phase}: {min(done, 1):.0%}"
+        text = f"{phase}: {min(done, 1):.0%}" if done > 0 else phase
         if done > first and not phase.startswith("planning"):
             minutes, seconds = divmod(round((now - began) * max(0, 1 - done) / (done - first)), 60)
             text += f", {minutes}:{seconds:02} left"

@@ -125,6 +125,7 @@ class Race:
         plans.settings = replace(
             self._settings,
             progress=hook,
+            taken=lambda: len(self._solvers),
             effort=max(self._settings.effort, clock.left / costs.MOST_SECONDS),
             memory=int(self._settings.memory * (1 - _SOLVERS_MEMORY)),
         )

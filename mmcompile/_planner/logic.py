@@ -46,6 +46,7 @@ class Logic:
     def __init__(self, problem: Problem, question: Question, settings: Settings) -> None:
         """For a simplified problem. A `LimitError` if it has few zeros, or its formula is too large."""
         self.problem, self._question, self._settings = problem, question, settings
+        self._pulse = settings.pulse
         self._memory = max(settings.memory, _FREE_BYTES)
         late = maximised(problem, question)
         self._core = core = find_core(problem, late, question.query if question.task == "joint" else ())
@@ -124,10 +125,6 @@ class Logic:
         if status == "full":
             raise MemoryLimitError(f"the graph needs more than {show_size(self._memory)} of memory")
         return self._draft(search)
-
-    def _pulse(self, _: float) -> None:
-        if self._settings.progress:
-            self._settings.progress("planning", 0)
 
     def _reporter(self, until: float, budget: float) -> Callable[[float], None] | None:
         progress, start = self._settings.progress, self.spent

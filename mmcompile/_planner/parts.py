@@ -40,7 +40,8 @@ class Barren:
     def split(self, draft: Callable[[Problem], Draft], to_beat: float, runs: float) -> list[Draft] | None:
         """Drafts that answer for all wanted variables between them.
 
-        `None` if planning them once and running them `runs` times takes over `to_beat` seconds a run.
+        `None` if planning them once and running them `runs` times takes over `to_beat` seconds a run,
+        or if long planning is heading that way.
         """
         if not self.variables:
             return None
@@ -49,12 +50,13 @@ class Barren:
         drafts, spent, count = [core], core.seconds + planning, 4
         if spent > costs.CORE_SHARE * to_beat or core.total_cost > costs.MAX_COST / len(self.variables):
             return None
-        waiting = self.variables
+        waiting, planned = self.variables, 0.0
         while waiting and spent < to_beat:
             problem = self._with(waiting[:count], set(waiting))
             found = draft(problem)
             planning = len(problem.factors) * costs.PER_FACTOR_PLANNED / runs
             spent += planning
+            planned += planning * runs
             if count > 1 and found.seconds > 2 * (core.seconds + planning):
                 count //= 2
                 continue
@@ -62,4 +64,7 @@ class Barren:
             waiting = [v for v in waiting if v not in problem.wanted]
             spent += found.seconds
             count += count // 4 + 1
+            share_done = 1 - len(waiting) / len(self.variables)
+            if planned > costs.SLOW and spent > costs.MARGIN * to_beat * share_done:
+                return None
         return drafts if spent < to_beat else None

@@ -82,7 +82,8 @@ class Search:
             report = settings.progress and partial(_report, settings.progress, self._spent / budget)
             onward = partial(self.best.anneal, sweeps, _WARM if self._turn % 2 else _HOT, self._seed())
             anew = partial(self._restart, self._turn, sweeps, self._seed())
-            threads = settings.threads if sweeps * self._sweep_seconds > _THREAD_SECONDS else 1
+            is_long = sweeps * self._sweep_seconds > _THREAD_SECONDS
+            threads = settings.threads - settings.taken() if is_long else 1
             self._improve(_side_by_side(onward, anew, report, threads), sweeps)
             self._turn += 1
         return True
@@ -112,7 +113,7 @@ def _report(progress: Callable[[str, float], None], done: float, _: float) -> No
 
 def _side_by_side(first: Chain, second: Chain, report: Pulse, threads: int) -> list[Tree]:
     """Both chains' trees. No thread outlives an interruption."""
-    if threads == 1:
+    if threads <= 1:
         return [first(report), second(report)]
     results: list[Tree] = []
     stop, done = Event(), Event()

@@ -171,6 +171,7 @@ class Study:
         """Table steps on what `lower` makes of the problem, in one part or, if that pays, in several."""
 
         def draft(part: Problem) -> Draft:
+            self.settings.pulse()
             return Draft.of_tables(lower(part), question or self.question, self.settings.seed)
 
         if self.question.task != "mar":

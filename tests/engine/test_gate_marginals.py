@@ -3,6 +3,7 @@
 import math
 import pickle
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import oracle
@@ -11,8 +12,12 @@ from forcing import force_route, force_slices, plan_of
 
 import mmcompile
 from mmcompile._backends import findings as backend
-from mmcompile._ir import NoisyMax, Table
+from mmcompile._ir import Evidence, NoisyMax, Table
+from mmcompile._ir.plan import Question
+from mmcompile._planner import costs
+from mmcompile._planner.parts import Barren
 from mmcompile._planner.routes import findings, links
+from mmcompile._planner.settings import Settings
 from mmcompile._planner.study import Study
 
 
@@ -100,6 +105,37 @@ def test_findings_against_brute_force(monkeypatch, how):
         )
         weighed += bool(plan.findings and plan.findings.rows)
     assert weighed > 8
+
+
+def test_a_long_split_that_is_losing_stops_early(monkeypatch):
+    network = diagnosis(np.random.default_rng(0), 10, 400)
+    question = Question("mar", tuple(range(410)), Evidence())
+    barren, drafted = Barren(Study(network, question, Settings("auto", 2**30, 1, 0)).problem), []
+
+    def draft(problem):
+        drafted.append(problem)
+        return SimpleNamespace(seconds=max(1, len(problem.wanted)), total_cost=1)
+
+    def split(to_beat):
+        drafted.clear()
+        return barren.split(draft, to_beat, 1), len(drafted)
+
+    (lost, slowly), (won, _) = split(200), split(1000)
+    monkeypatch.setattr(costs, "SLOW", 0)
+    (lost_again, quickly), (won_again, _) = split(200), split(1000)
+    assert lost is lost_again is None and quickly < slowly / 10
+    assert len(won) == len(won_again) > 100
+
+
+def test_planning_can_be_stopped_between_two_parts():
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    network = diagnosis(np.random.default_rng(0), 10, 40)
+    settings = Settings("auto", 2**30, 1, 0, progress=stop)
+    study = Study(network, Question("mar", tuple(range(50)), Evidence()), settings)
+    with pytest.raises(KeyboardInterrupt):
+        study.table_steps(study.problem, pytest.fail)
 
 
 def test_a_tiny_posterior_of_a_finding_keeps_its_digits(monkeypatch):

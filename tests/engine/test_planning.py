@@ -9,7 +9,11 @@ from forcing import plan_of
 from grids import grid
 
 import mmcompile
+from mmcompile._ir import Evidence
+from mmcompile._ir.plan import Question
+from mmcompile._planner import make_plan
 from mmcompile._planner.search import Search, _side_by_side
+from mmcompile._planner.settings import Settings
 
 
 def test_auto_never_costs_more_than_tables():
@@ -42,6 +46,21 @@ def test_an_interrupted_search_leaves_no_thread():
     with pytest.raises(KeyboardInterrupt):
         _side_by_side(interrupted, endless, None, threads=2)
     assert set(threading.enumerate()) <= before
+
+
+def test_the_order_search_leaves_taken_threads_alone(monkeypatch):
+    def watched(first, second, report, threads):
+        used.add(threads)
+        return _side_by_side(first, second, report, threads)
+
+    monkeypatch.setattr("mmcompile._planner.search._side_by_side", watched)
+    monkeypatch.setattr("mmcompile._planner.search._THREAD_SECONDS", 0)
+    costs = []
+    for taken in 0, 1:
+        used, settings = set(), Settings("table", 2**30, threads=2, seed=0, runs=100, taken=lambda n=taken: n)
+        costs.append(make_plan(grid(13), Question("pr", (), Evidence()), settings).total_cost)
+        assert used == {2 - taken}
+    assert costs[0] == costs[1]
 
 
 def test_threads_share_a_program():

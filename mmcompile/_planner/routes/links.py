@@ -63,6 +63,7 @@ def drafts(study: Study, allowance: float) -> Iterator[Candidate]:
     for chain, wanted in zip(long, answered):
         if sum(draft.total_cost for draft in parts) > min(study.total_cost, costs.MAX_COST):
             raise LimitError(f"its first {len(parts)} parts already cost too much")
+        study.settings.pulse()
         parts.append(
             Draft.of_tables(lower(part([chain], [chain], wanted)), study.question, study.settings.seed)
         )
