@@ -1,6 +1,7 @@
 """The command line. Each command is a module with `configure(parser)` and `run(options) -> status`."""
 
 import argparse
+import atexit
 import errno
 import gc
 import io
@@ -9,6 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -125,7 +127,18 @@ class _Closed(io.StringIO):
         raise OSError("cannot write: standard output is closed")
 
 
+def _leave(statuses: list[int]) -> None:
+    """End a finished command without taking Python apart, which would add a twentieth to a small query."""
+    if statuses:
+        for stream in sys.stdout, sys.stderr:
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(statuses[0])
+
+
 def main() -> NoReturn:
+    statuses: list[int] = []
+    atexit.register(_leave, statuses)  # before any library's handler, so it runs after them
     # The executor has its own threads, and starting BLAS's takes longer than a small query does.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000, 20, 20)
@@ -151,5 +164,5 @@ def main() -> NoReturn:
             os._exit(141)
         print(f"mmcompile: error: {error}", file=sys.stderr, flush=True)
         os._exit(1)
-    gc.freeze()  # spares the last collection
+    statuses.append(status)
     sys.exit(status)

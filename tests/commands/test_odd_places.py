@@ -26,6 +26,14 @@ def test_a_closed_standard_output(coin, more, status):
     assert done.stderr == "mmcompile: error: cannot write: standard output is closed\n" * status
 
 
+@pytest.mark.parametrize(("ending", "status"), [("0", 0), ("3", 3), ("sys.exit(2)", 2), ("1 / 0", 1)])
+def test_a_command_ends_with_its_status_after_the_exit_handlers_of_libraries(ending, status):
+    work = f"lambda *_: atexit.register(print, 'cleaned', end='') and {ending}"
+    code = f"import atexit, sys; from mmcompile import _cli; _cli.run = {work}; _cli.main()"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (status, "cleaned")
+
+
 def test_uai_prints_its_result_where_it_cannot_write(coin, monkeypatch, capsys):
     def refuse(path, _):
         raise Error(f"{path}: cannot write: Read-only file system")
