@@ -32,10 +32,11 @@ def grid(side: int, length: int) -> Network:
 
 
 def plan_for(network: Network, slices: int, options: argparse.Namespace) -> Plan:
-    costs.QUICK_BYTES = 2**60  # so that the planner slices no further than it is asked to
+    costs.QUICK_BYTES, costs.SLOW = 2**60, 0  # so that the planner slices just as far as it is asked to
     settings = replace(make_settings("table", options.memory, None, 0), slices=slices)
     plan = make_plan(network, Question("mar", tuple(range(len(network.variables))), Evidence()), settings)
     check_fits(plan, settings)
+    assert plan.parts[0].slices >= slices
     return plan
 
 
@@ -78,7 +79,7 @@ def slicing(network: Network, options: argparse.Namespace) -> None:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("part", choices=("workers", "slicing"))
-    parser.add_argument("--side", type=int, default=28, help="default: 28; `slicing` wants about 24")
+    parser.add_argument("--side", type=int, default=30, help="default: 30; `slicing` wants about 26")
     parser.add_argument("--length", type=int, help="the other side, if the grid is not square")
     parser.add_argument("--memory", default="8G", help="for one slice")
     parser.add_argument("--slices", type=int, nargs="+", default=[2**n for n in range(13)])
