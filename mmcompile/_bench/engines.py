@@ -133,7 +133,8 @@ def _toulbar2(job: Job) -> Iterator[Any]:
         problem.Assign(variable, state)
     yield
     found = problem.Solve(timeLimit=math.ceil(_seconds_left(job) or 0))
-    yield {"states": found and list(found[0]), "is_proved": not problem.Limit}
+    is_cut_short = pytoulbar2.pytb2.option.limited  # `Solve` leaves `problem.Limit` unset
+    yield {"states": found and list(found[0]), "is_proved": not is_cut_short}
 
 
 def _ganak(job: Job) -> Iterator[Any]:

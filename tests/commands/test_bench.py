@@ -6,8 +6,10 @@ import json
 import math
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
+from grids import grid
 
 import mmcompile
 from mmcompile import _cli
@@ -15,6 +17,7 @@ from mmcompile._bench import cases, engines, neutral, summary, trial
 from mmcompile._bench.checks import difference, judge
 from mmcompile._bench.process import Run
 from mmcompile._frontends import read
+from mmcompile._writers import write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="bench does not run on Windows")
 
@@ -200,6 +203,13 @@ def test_a_solver_on_its_own_task(suite, capsys, peer, task):
     rows = list(csv.DictReader((suite / "runs.csv").read_text().splitlines()))
     assert [(row["case"], row["engine"]) for row in rows[:2]] == [("gate", "mmcompile"), ("gate", peer)]
     assert [float(row["log10"]) for row in rows[:2]] == pytest.approx([expected] * 2)
+
+
+def test_toulbar2_proves_nothing_when_its_time_runs_out(tmp_path):
+    write(grid(100), str(tmp_path / "grid.mm"))
+    case = replace(cases.load(str(tmp_path / "grid.mm"), "mpe"), known={"log10_at_least": 1e6})
+    run = trial._Trial(case, trial.Limits(60, 2**32, 1, 1, time=1), tmp_path).peer("toulbar2")
+    assert run.status == "near"
 
 
 def test_a_time_limit_and_the_best_value_known(suite, capsys):
