@@ -46,7 +46,6 @@ class Logic:
     def __init__(self, problem: Problem, question: Question, settings: Settings) -> None:
         """For a simplified problem. A `LimitError` if it has few zeros, or its formula is too large."""
         self.problem, self._question, self._settings = problem, question, settings
-        self._pulse = settings.pulse
         self._memory = max(settings.memory, _FREE_BYTES)
         late = maximised(problem, question)
         self._core = core = find_core(problem, late, question.query if question.task == "joint" else ())
@@ -78,7 +77,7 @@ class Logic:
     def merge(self, work: float) -> float:
         """Find the forced and the equivalent literals. Returns the share of the Booleans that are gone."""
         if not self._is_merged:
-            spent = self._formula.merge_equivalent(self._settings.seed, work, self._pulse)
+            spent = self._formula.merge_equivalent(self._settings.seed, work, self._settings.pulse)
             self.spent += spent
             self._is_merged = spent < work
         return 1 - self._formula.booleans / self.booleans
@@ -87,7 +86,7 @@ class Logic:
         found: list[Decomposition] = []
         while not found or (len(found) < tries and work > found[-1].work):
             seed = self._settings.seed ^ len(found)
-            found.append(Decomposition(*self._formula.decompose(seed, work, self._pulse)))
+            found.append(Decomposition(*self._formula.decompose(seed, work, self._settings.pulse)))
             work -= found[-1].work
             self.spent += found[-1].work
         return min(found, key=lambda decomposition: decomposition.bits)
@@ -96,13 +95,13 @@ class Logic:
         formula, work = self._formula, _REWRITE_SHARE * budget
         self.merge(4 * work)
         thinning = min(work, _MOST_REWRITE_WORK)
-        self.spent += formula.shorten_clauses(thinning, self._pulse) + formula.set_aside_implied(
-            thinning, self._pulse
+        self.spent += formula.shorten_clauses(thinning, self._settings.pulse) + formula.set_aside_implied(
+            thinning, self._settings.pulse
         )
         before = formula.booleans
-        self.spent += formula.eliminate_determined(_MOST_LINKS, work, self._pulse)
+        self.spent += formula.eliminate_determined(_MOST_LINKS, work, self._settings.pulse)
         if formula.booleans < before:
-            self.spent += formula.set_aside_implied(thinning, self._pulse)
+            self.spent += formula.set_aside_implied(thinning, self._settings.pulse)
         depths = self.decompose(work, _DECOMPOSITIONS).depths
         search = Search(formula, self._zero + len(self._parameters), self._zero, self._zero + 1)
         search.restart([_PER_DEPTH * depth for depth in depths], _PER_CLAUSE, _PER_BALANCE, _PER_CONFLICT)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -167,13 +167,16 @@ class Study:
             problem = spell(self.structured, costs.LARGE_TABLE)
         return Logic(problem, self.question, self.settings)
 
+    def draft(
+        self, problem: Problem, lower: Lowering, question: Question | None = None, rows: int = 1
+    ) -> Draft:
+        """One part of table steps, on what `lower` makes of the problem."""
+        self.settings.pulse()
+        return Draft.of_tables(lower(problem), question or self.question, self.settings.seed, rows)
+
     def table_steps(self, problem: Problem, lower: Lowering, question: Question | None = None) -> Candidate:
         """Table steps on what `lower` makes of the problem, in one part or, if that pays, in several."""
-
-        def draft(part: Problem) -> Draft:
-            self.settings.pulse()
-            return Draft.of_tables(lower(part), question or self.question, self.settings.seed)
-
+        draft = partial(self.draft, lower=lower, question=question)
         if self.question.task != "mar":
             return Candidate([draft(problem)])
         barren = Barren(problem) if any(f.entries > costs.WIDE_BARREN for f in problem.factors) else None

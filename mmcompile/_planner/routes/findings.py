@@ -16,7 +16,6 @@ from mmcompile._passes.problem import Problem
 from mmcompile._passes.spell import spell
 from mmcompile._planner import costs
 from mmcompile._planner.candidate import Candidate
-from mmcompile._planner.draft import Draft
 from mmcompile._planner.study import Study
 
 NAME = "findings"
@@ -74,8 +73,7 @@ def drafts(study: Study, allowance: float) -> Iterator[Candidate]:
     weighed = replace(question, task="pr", query=(), optional=(*question.optional, *sorted(linked)))
     if rows:
         observed = frozenset(weighed.observed)
-        lowered = lower(replace(core, wanted=observed, observed=observed))
-        parts.append(Draft.of_tables(lowered, weighed, study.settings.seed, rows))
+        parts.append(study.draft(replace(core, wanted=observed, observed=observed), lower, weighed, rows))
 
     def assemble(plan: Plan) -> Plan:
         if not rows:

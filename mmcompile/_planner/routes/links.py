@@ -18,7 +18,6 @@ from mmcompile._passes.simplify import apply_evidence, prune_barren
 from mmcompile._passes.spell import spell
 from mmcompile._planner import costs
 from mmcompile._planner.candidate import Candidate
-from mmcompile._planner.draft import Draft
 from mmcompile._planner.study import GaveUp, Study
 
 NAME = "chain-links"
@@ -63,8 +62,5 @@ def drafts(study: Study, allowance: float) -> Iterator[Candidate]:
     for chain, wanted in zip(long, answered):
         if sum(draft.total_cost for draft in parts) > min(study.total_cost, costs.MAX_COST):
             raise LimitError(f"its first {len(parts)} parts already cost too much")
-        study.settings.pulse()
-        parts.append(
-            Draft.of_tables(lower(part([chain], [chain], wanted)), study.question, study.settings.seed)
-        )
+        parts.append(study.draft(part([chain], [chain], wanted), lower))
     yield Candidate(parts)
